@@ -1,0 +1,144 @@
+package charset
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+)
+
+// A guesser reads text in UTF-8 or a code page. Editors re-save a file without touching its
+// declaration, so the first character beyond ASCII decides, and all others must agree.
+type guesser struct {
+	in       io.Reader
+	page     *charmap.Charmap
+	declared string // the code page that the file names, if any
+
+	decided, legacy bool
+	line            int
+	doubt           string
+	doubtLine       int
+
+	buffer, recoded []byte
+	tail            []byte // the start of a character that the last read cut
+	ready           []byte
+	err             error
+}
+
+func (g *guesser) declare(name string) error {
+	switch strings.NewReplacer("-", "", "_", "").Replace(strings.ToLower(name)) {
+	case "", "utf8", "usascii", "ascii", "utf16", "utf16le", "utf16be":
+		return nil
+	case "iso88591", "latin1", "windows1252", "cp1252":
+	case "iso885915", "latin9":
+		g.page = charmap.ISO8859_15
+	case "iso88592", "latin2":
+		g.page = charmap.ISO8859_2
+	case "windows1250", "cp1250":
+		g.page = charmap.Windows1250
+	default:
+		return fmt.Errorf("the file declares the encoding %q, which is not supported; save it as UTF-8", name)
+	}
+	g.declared = name
+	return nil
+}
+
+func (g *guesser) Read(p []byte) (int, error) {
+	for len(g.ready) == 0 {
+		if g.err != nil {
+			return 0, g.err
+		}
+		g.fill(len(p))
+	}
+	n := copy(p, g.ready)
+	g.ready = g.ready[n:]
+	return n, nil
+}
+
+func (g *guesser) fill(wanted int) {
+	if size := min(max(wanted, 512), 64<<10); len(g.buffer) < size {
+		g.buffer = make([]byte, size)
+	}
+	n := copy(g.buffer, g.tail)
+	read, err := g.in.Read(g.buffer[n:])
+	chunk := g.buffer[:n+read]
+	whole := len(chunk)
+	if err == nil {
+		whole -= unfinished(chunk)
+	}
+	g.tail = append(g.tail[:0], chunk[whole:]...)
+	if g.ready, g.err = g.convert(chunk[:whole]); g.err == nil {
+		g.err = err
+	}
+	g.line += bytes.Count(chunk[:whole], []byte("\n"))
+}
+
+// unfinished counts the bytes at the end that begin a UTF-8 character without completing it.
+func unfinished(chunk []byte) int {
+	for back := 1; back < utf8.UTFMax && back <= len(chunk); back++ {
+		if end := chunk[len(chunk)-back:]; utf8.RuneStart(end[0]) {
+			if utf8.FullRune(end) {
+				return 0
+			}
+			return back
+		}
+	}
+	return 0
+}
+
+func (g *guesser) convert(chunk []byte) ([]byte, error) {
+	if !g.decided {
+		first := asciiPrefix(chunk)
+		if first == len(chunk) {
+			return chunk, nil
+		}
+		g.decide(chunk, first)
+	}
+	if !g.legacy && utf8.Valid(chunk) {
+		return chunk, nil
+	}
+	g.recoded = g.recoded[:0]
+	for at := 0; at < len(chunk); {
+		r, size := utf8.DecodeRune(chunk[at:])
+		switch stray := r == utf8.RuneError && size == 1; {
+		case g.legacy && (stray || size > 1 && g.declared != ""):
+			r, size = g.page.DecodeByte(chunk[at]), 1
+		case stray, g.legacy && size > 1:
+			return nil, fmt.Errorf("line %d: the file mixes UTF-8 with another encoding (byte 0x%02X); save it as UTF-8",
+				g.lineAt(chunk, at), chunk[at])
+		}
+		g.recoded = utf8.AppendRune(g.recoded, r)
+		at += size
+	}
+	return g.recoded, nil
+}
+
+func (g *guesser) decide(chunk []byte, first int) {
+	_, size := utf8.DecodeRune(chunk[first:])
+	g.decided, g.legacy, g.doubtLine = true, size == 1, g.lineAt(chunk, first)
+	switch {
+	case g.legacy && g.declared == "":
+		g.doubt = fmt.Sprintf("byte 0x%02X is not UTF-8, so the file is read as Latin-1, where it is %q", chunk[first], g.page.DecodeByte(chunk[first]))
+	case !g.legacy && g.declared != "":
+		g.doubt = fmt.Sprintf("the file declares %s but holds UTF-8, and is read as UTF-8", g.declared)
+	}
+}
+
+func (g *guesser) lineAt(chunk []byte, offset int) int {
+	return g.line + bytes.Count(chunk[:offset], []byte("\n"))
+}
+
+func asciiPrefix(b []byte) int {
+	n := 0
+	for n+8 <= len(b) && binary.LittleEndian.Uint64(b[n:])&0x8080808080808080 == 0 {
+		n += 8
+	}
+	for n < len(b) && b[n] < utf8.RuneSelf {
+		n++
+	}
+	return n
+}

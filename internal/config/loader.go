@@ -1,0 +1,110 @@
+// Package config reads the three dialects of Shibboleth's configuration into one
+// typed model, and reports with file and line all that it does not act on.
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"mod_shibgo/internal/diag"
+)
+
+const (
+	nsV1 = "urn:mace:shibboleth:target:config:1.0"
+	nsV2 = "urn:mace:shibboleth:2.0:native:sp:config"
+	nsV3 = "urn:mace:shibboleth:3.0:native:sp:config"
+)
+
+func isConfigNamespace(space string) bool {
+	return space == nsV1 || space == nsV2 || space == nsV3
+}
+
+// ReadFile returns a file's content. Workers read from the snapshot that the checker took.
+type ReadFile func(path string) ([]byte, error)
+
+// A loader reads one configuration with all the files that it refers to.
+type loader struct {
+	read     ReadFile
+	dir      string // where relative paths start
+	noFiles  bool   // skip the files that the main one refers to
+	version  int    // the dialect: 1 for Shibboleth 1.3, else 2 or 3
+	roots    []*node
+	messages []diag.Message
+}
+
+func (l *loader) report(level diag.Level, pos diag.Pos, fix, format string, args ...any) {
+	l.messages = append(l.messages, diag.Message{Level: level, Pos: pos, Text: fmt.Sprintf(format, args...), Fix: fix})
+}
+
+// path makes a configured path absolute.
+func (l *loader) path(name string) string {
+	name = strings.TrimPrefix(name, "file://")
+	if filepath.IsAbs(name) {
+		return filepath.Clean(name)
+	}
+	return filepath.Join(l.dir, name)
+}
+
+// file reads a file that the element from refers to. It fails where files are skipped,
+// and, with an error that stops start-up, where the file cannot be read.
+func (l *loader) file(from *node, name string) (content []byte, ok bool) {
+	if l.noFiles {
+		return nil, false
+	}
+	content, err := l.read(l.path(name))
+	if err != nil {
+		from.errorf("a relative path starts at "+l.dir, "%s cannot read its file: %v", from, err)
+	}
+	return content, err == nil
+}
+
+// document is file for XML. What the caller does not ask of the root is reported in the end.
+func (l *loader) document(from *node, name string) *node {
+	content, ok := l.file(from, name)
+	if !ok {
+		return nil
+	}
+	return l.root(l.path(name), content)
+}
+
+func (l *loader) root(path string, content []byte) *node {
+	root := l.parse(path, content)
+	if root != nil {
+		root.visited = true
+		l.roots = append(l.roots, root)
+	}
+	return root
+}
+
+// external returns the root of the file that a plug-in element names, and whether it names one;
+// if not, its content is inline. The root is nil where the file is skipped or faulty.
+func (l *loader) external(n *node) (root *node, named bool) {
+	n.ignoreAttrs(diag.Info, "the file is always checked", "validate")
+	if n.boolean("reloadChanges", false) {
+		n.reportAttr(diag.Info, "reloadChanges", "", "reloadChanges on %s is ignored: a change takes effect when httpd reloads", n)
+	}
+	name := n.str("path", "pathname", "file", "filename", "uri", "url")
+	if strings.HasPrefix(name, "http://") || strings.HasPrefix(name, "https://") {
+		n.errorf("download the file and name it with path", "%s cannot be loaded from a URL", n)
+		n.skip()
+		return nil, true
+	}
+	if name == "" {
+		return nil, false
+	}
+	return l.document(n, name), true
+}
+
+// finish adds what nobody read to the messages, and returns them in order, each once.
+func (l *loader) finish() []diag.Message {
+	for _, root := range l.roots {
+		root.reportUnread()
+	}
+	slices.SortStableFunc(l.messages, func(a, b diag.Message) int {
+		return cmp.Or(cmp.Compare(a.Pos.File, b.Pos.File), cmp.Compare(a.Pos.Line, b.Pos.Line), cmp.Compare(a.Text, b.Text))
+	})
+	return slices.Compact(l.messages)
+}
