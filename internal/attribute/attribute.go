@@ -11,3 +11,18 @@ type Attribute struct {
 	// Internal attributes serve access rules but are not exported.
 	Internal bool
 }
+
+// Equal compares two values. Only ASCII letters have a case, so that no
+// look-alike, such as the Kelvin sign, can pass for a letter in a rule.
+func Equal(a, b string, caseSensitive bool) bool {
+	if caseSensitive || len(a) != len(b) {
+		return a == b
+	}
+	for i := range len(a) {
+		lower := a[i] | 0x20
+		if a[i] != b[i] && (lower != b[i]|0x20 || lower < 'a' || lower > 'z') {
+			return false
+		}
+	}
+	return true
+}
