@@ -1,0 +1,192 @@
+/* mod_shibgo: Shibboleth single sign-on as one Apache module. This file has the hooks
+ * and the module record; shim/ has what they call. docs/architecture.md tells the whole. */
+#include "shim/shibgo.h"
+
+APLOG_USE_MODULE(shibgo);
+
+/* The request hooks */
+
+/* Keeps requests that no rule can concern out of Go. */
+static int may_concern_us(const request_rec *r)
+{
+    const shibgo_dir_config *config = shibgo_dir_config_of(r);
+    return config->settings || config->use_headers == 1 || !shibgo_worker() || shibgo_may_apply(r->uri)
+           || shibgo_may_apply(r->unparsed_uri) || shibgo_is_traced(r);
+}
+
+static int is_final(const shibgo_state *state)
+{
+    return state && state->decision.verdict != SHIBGO_LATER;
+}
+
+/* Where httpd has no AuthType, the RequestMap acts on its own. A reply waits for a later
+ * hook, because `Require all denied` must come first and `Satisfy Any` would discard it. */
+static int check_access(request_rec *r)
+{
+    const shibgo_dir_config *config = shibgo_dir_config_of(r);
+    if (config->disable != 1 && !config->auth_type_source.n && may_concern_us(r))
+        shibgo_decide(r, SHIBGO_ACCESS);
+    return DECLINED;
+}
+
+static int authenticate(request_rec *r, shibgo_phase phase)
+{
+    if (shibgo_dir_config_of(r)->disable == 1)
+        return DECLINED;
+    const shibgo_state *state = shibgo_state_of(r);
+    if (!is_final(state))
+        state = shibgo_decide(r, phase);
+
+    switch (state->decision.verdict) {
+    case SHIBGO_DECLINE:
+    case SHIBGO_LATER:
+        return DECLINED;
+    case SHIBGO_PASS:
+        if (!r->user)
+            r->user = shibgo_nobody; /* httpd insists on a user, even for a lazy session */
+        return OK;
+    default:
+        return shibgo_reply(r, &state->decision);
+    }
+}
+
+static int check_authn(request_rec *r)
+{
+    return authenticate(r, SHIBGO_AUTHN);
+}
+
+/* No module has answered for this AuthType. */
+static int check_unclaimed(request_rec *r)
+{
+    return authenticate(r, SHIBGO_UNCLAIMED);
+}
+
+/* A front controller outside the protected path gets the variables under their own names too. */
+static void export_from_before_redirect(request_rec *r)
+{
+    for (const request_rec *before = r->prev; before; before = before->prev) {
+        const shibgo_state *state = shibgo_state_of(before);
+        if (state && state->decision.verdict == SHIBGO_PASS) {
+            if (shibgo_dir_config_of(before)->use_environment != 0)
+                shibgo_export(r, &state->decision);
+            return;
+        }
+    }
+}
+
+/* httpd may skip every hook above, but never this one. It runs before mod_rewrite and
+ * mod_proxy can take the request, so our handlers answer here. */
+static int fix_up(request_rec *r)
+{
+    if (shibgo_dir_config_of(r)->disable == 1) {
+        shibgo_trace(r, "decision: not ours, because ShibDisable is On");
+        return DECLINED;
+    }
+    const shibgo_state *state = shibgo_state_of(r);
+    if (!is_final(state) && (state || may_concern_us(r)))
+        state = shibgo_decide(r, SHIBGO_FIXUPS);
+
+    switch (state ? state->decision.verdict : SHIBGO_DECLINE) {
+    case SHIBGO_DECLINE:
+        export_from_before_redirect(r);
+        return DECLINED;
+    case SHIBGO_PASS:
+        shibgo_export(r, &state->decision);
+        return OK;
+    default:
+        return shibgo_reply(r, &state->decision);
+    }
+}
+
+/* The start-up hooks */
+
+/* Empty modules under these names keep a site's <IfModule> guards true. */
+static const char *const alias_names[] = {"mod_shib", "mod_shib.cpp", "shibgo_module"};
+enum { ALIAS_COUNT = sizeof alias_names / sizeof *alias_names };
+static module aliases[ALIAS_COUNT];
+
+static apr_status_t remove_alias(void *alias)
+{
+    ap_remove_loaded_module(alias);
+    return APR_SUCCESS;
+}
+
+static void add_aliases(apr_pool_t *pconf)
+{
+    for (int i = 0; i < ALIAS_COUNT; i++) {
+        aliases[i] = (module){STANDARD20_MODULE_STUFF, .flags = AP_MODULE_FLAG_NONE};
+        aliases[i].name = alias_names[i];
+        if (ap_add_loaded_module(&aliases[i], pconf, "shibgo_alias_module") == NULL)
+            apr_pool_cleanup_register(pconf, &aliases[i], remove_alias, apr_pool_cleanup_null);
+    }
+}
+
+static int pre_config(apr_pool_t *pconf, apr_pool_t *plog, apr_pool_t *ptemp)
+{
+    (void)plog, (void)ptemp;
+    for (const module *other = ap_top_module; other; other = other->next) {
+        if (other->cmds && strcmp(other->name, "mod_shib.cpp") == 0) {
+            ap_log_error(APLOG_MARK, APLOG_STARTUP | APLOG_CRIT, 0, NULL,
+                         "mod_shib and mod_shibgo are both loaded, and only one can be: "
+                         "remove one LoadModule line (on Debian: a2dismod shib)");
+            return HTTP_INTERNAL_SERVER_ERROR;
+        }
+    }
+    shibgo_forget_facts(pconf);
+    shibgo_find_library(pconf);
+    shibgo_register_providers(pconf); /* only now, so that the order of LoadModule lines cannot matter */
+    return OK;
+}
+
+static int is_first_pass(void)
+{
+    return ap_state_query(AP_SQ_MAIN_STATE) == AP_SQ_MS_CREATE_PRE_CONFIG;
+}
+
+/* The first pass still has the operator's terminal, and changes nothing on disk. */
+static int check_config(apr_pool_t *pconf, apr_pool_t *plog, apr_pool_t *ptemp, server_rec *server)
+{
+    (void)plog, (void)ptemp;
+    int run_mode = ap_state_query(AP_SQ_RUN_MODE);
+    if (!is_first_pass() || run_mode == AP_SQ_RM_CONFIG_DUMP)
+        return OK;
+    return shibgo_run_checker(pconf, server, run_mode == AP_SQ_RM_CONFIG_TEST ? SHIBGO_CONFIG_TEST : SHIBGO_DRY_RUN);
+}
+
+static int post_config(apr_pool_t *pconf, apr_pool_t *plog, apr_pool_t *ptemp, server_rec *server)
+{
+    (void)plog, (void)ptemp;
+    if (is_first_pass())
+        return OK;
+    int status = shibgo_run_checker(pconf, server, SHIBGO_PREPARE);
+    return status == OK ? shibgo_start_keeper(pconf, server) : status;
+}
+
+static void register_hooks(apr_pool_t *pconf)
+{
+    add_aliases(pconf);
+    ap_hook_pre_config(pre_config, NULL, NULL, APR_HOOK_MIDDLE);
+    ap_hook_check_config(check_config, NULL, NULL, APR_HOOK_MIDDLE);
+    ap_hook_post_config(post_config, NULL, NULL, APR_HOOK_MIDDLE);
+    ap_hook_child_init(shibgo_start_worker, NULL, NULL, APR_HOOK_MIDDLE);
+
+    /* PER_URI: the RequestMap can tell apart two URLs that share all of httpd's sections. */
+    ap_hook_check_access(check_access, NULL, NULL, APR_HOOK_LAST, AP_AUTH_INTERNAL_PER_URI);
+    ap_hook_check_authn(check_authn, NULL, NULL, APR_HOOK_FIRST, AP_AUTH_INTERNAL_PER_URI);
+    ap_hook_check_authn(check_unclaimed, NULL, NULL, APR_HOOK_LAST - 1, AP_AUTH_INTERNAL_PER_URI);
+    ap_hook_fixups(fix_up, NULL, NULL, APR_HOOK_REALLY_FIRST);
+}
+
+module AP_MODULE_DECLARE_DATA shibgo_module = {
+    STANDARD20_MODULE_STUFF,
+    shibgo_create_dir_config,
+    shibgo_merge_dir_config,
+    shibgo_create_server_config,
+    shibgo_merge_server_config,
+    shibgo_directives,
+    register_hooks,
+    AP_MODULE_FLAG_NONE,
+};
+
+/* For `LoadModule mod_shib .../mod_shibgo.so`. */
+extern module mod_shib __attribute__((alias("shibgo_module")));

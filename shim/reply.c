@@ -1,0 +1,92 @@
+/* Carrying out Go's decision. */
+#include "shibgo.h"
+
+APLOG_USE_MODULE(shibgo);
+
+/* The user of a request that has none. Its address tells it from another module's empty name. */
+char shibgo_nobody[] = "";
+
+static void write_log(request_rec *r, const shibgo_record *record)
+{
+    if (record->kind == SHIBGO_LOG)
+        ap_log_rerror(APLOG_MARK, *record->name - '0', 0, r, "%s", record->value);
+    else if (record->kind == SHIBGO_TRACE_LINE)
+        shibgo_trace(r, record->value);
+}
+
+void shibgo_write_log(request_rec *r, shibgo_records records)
+{
+    for (shibgo_record record; shibgo_next_record(&records, &record);)
+        write_log(r, &record);
+}
+
+static void set_user(request_rec *r, const shibgo_record *record)
+{
+    r->ap_auth_type = (char *)record->name;
+    r->user = *record->value ? (char *)record->value : shibgo_nobody;
+}
+
+/* Writes the log, and sets the user and the request's headers. */
+void shibgo_apply(request_rec *r, const shibgo_decision *decision)
+{
+    shibgo_records records = decision->records;
+    for (shibgo_record record; shibgo_next_record(&records, &record);) {
+        if (record.kind == SHIBGO_USER)
+            set_user(r, &record);
+        else if (record.kind == SHIBGO_HEADER)
+            apr_table_setn(r->headers_in, record.name, record.value);
+        else if (record.kind == SHIBGO_UNSET_HEADER)
+            apr_table_unset(r->headers_in, record.name);
+        else
+            write_log(r, &record);
+    }
+}
+
+/* Sets the variables, also on a request that follows the one decided by an internal redirect. */
+void shibgo_export(request_rec *r, const shibgo_decision *decision)
+{
+    shibgo_records records = decision->records;
+    for (shibgo_record record; shibgo_next_record(&records, &record);) {
+        if (record.kind == SHIBGO_VARIABLE)
+            apr_table_setn(r->subprocess_env, record.name, record.value);
+        else if (record.kind == SHIBGO_USER && !r->user)
+            set_user(r, &record);
+    }
+}
+
+/* Copies the text, because mod_dir keeps a subrequest's headers for longer than its records. */
+static void set_reply_header(request_rec *r, const shibgo_record *record)
+{
+    if (strcmp(record->name, "Content-Type") == 0)
+        ap_set_content_type(r, record->value);
+    else if (strcmp(record->name, "Location") == 0)
+        apr_table_set(r->headers_out, record->name, record->value);
+    else
+        apr_table_add(r->err_headers_out, record->name, record->value);
+}
+
+/* Ends the request: the result is never OK or DECLINED, so no content can follow. */
+int shibgo_reply(request_rec *r, const shibgo_decision *decision)
+{
+    if (decision->verdict != SHIBGO_REPLY || !ap_is_HTTP_VALID_RESPONSE(decision->status))
+        return HTTP_INTERNAL_SERVER_ERROR;
+
+    shibgo_record body = {0};
+    shibgo_records records = decision->records;
+    for (shibgo_record record; shibgo_next_record(&records, &record);) {
+        if (record.kind == SHIBGO_REPLY_HEADER)
+            set_reply_header(r, &record);
+        else if (record.kind == SHIBGO_REPLY_BODY)
+            body = record;
+    }
+    if (r->main || !body.value) /* httpd writes the page, or the site's ErrorDocument */
+        return decision->status >= HTTP_MULTIPLE_CHOICES ? decision->status : HTTP_FORBIDDEN;
+
+    r->status = decision->status;
+    r->status_line = NULL;
+    r->content_encoding = NULL;
+    ap_run_insert_filter(r); /* for the site's Header directives */
+    ap_set_content_length(r, (apr_off_t)body.value_size);
+    ap_rwrite(body.value, (int)body.value_size, r);
+    return DONE;
+}

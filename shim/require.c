@@ -1,0 +1,126 @@
+/* The Require words. Each waits until our authentication has run, and then asks Go. */
+#include "shibgo.h"
+
+#include "ap_provider.h"
+#include "mod_auth.h"
+
+/* mod_authz_user's providers, if it is loaded. Users of other modules are still theirs to judge. */
+static const authz_provider *httpd_valid_user, *httpd_user;
+
+typedef struct {
+    shibgo_fact words;
+    const void *httpd_parsed; /* for `Require user` */
+} rule;
+
+static const shibgo_decision *passed(const request_rec *r)
+{
+    const shibgo_state *state = shibgo_state_of(r);
+    return state && state->decision.verdict == SHIBGO_PASS ? &state->decision : NULL;
+}
+
+/* The checker sees the words too, so that a faulty rule stops start-up. */
+static const char *parse_rule(cmd_parms *cmd, const char *line, const void **parsed)
+{
+    const char *directive = cmd->directive->args;
+    const char *word = ap_getword_conf(cmd->pool, &directive);
+    if (strcasecmp(word, "not") == 0)
+        word = ap_getword_conf(cmd->pool, &directive);
+    apr_array_header_t *args = apr_array_make(cmd->pool, 4, sizeof(const char *));
+    APR_ARRAY_PUSH(args, const char *) = word;
+    while (*line)
+        APR_ARRAY_PUSH(args, const char *) = ap_getword_conf(cmd->pool, &line);
+
+    rule *made = apr_pcalloc(cmd->pool, sizeof *made);
+    made->words = (shibgo_fact){"Require", shibgo_source(cmd), (const char *const *)args->elts, (size_t)args->nelts};
+    shibgo_note_directive(cmd, made->words.name, made->words.args, made->words.arg_count);
+    *parsed = made;
+    return NULL;
+}
+
+static authz_status check_rule(request_rec *r, const char *line, const void *parsed)
+{
+    (void)line;
+    const shibgo_decision *decision = passed(r);
+    if (!decision || !decision->has_session)
+        return AUTHZ_DENIED_NO_USER;
+
+    char room[1024];
+    shibgo_records log = {room, sizeof room};
+    shibgo_request request;
+    shibgo_describe(r, SHIBGO_AUTHN, &request);
+    shibgo_authorization result = shibgo_worker()->authorize(&request, &((const rule *)parsed)->words, &log);
+    shibgo_keep_records(r->pool, &log, room);
+    shibgo_write_log(r, log);
+    /* A failure is not a denial, which `Require not` would turn around. */
+    return result == SHIBGO_GRANTED ? AUTHZ_GRANTED : result == SHIBGO_DENIED ? AUTHZ_DENIED : AUTHZ_GENERAL_ERROR;
+}
+
+static authz_status check_shibboleth(request_rec *r, const char *line, const void *parsed)
+{
+    (void)line, (void)parsed;
+    return passed(r) || (r->user && shibgo_state_of(r)) ? AUTHZ_GRANTED : AUTHZ_DENIED_NO_USER;
+}
+
+static authz_status check_session(request_rec *r, const char *line, const void *parsed)
+{
+    (void)line, (void)parsed;
+    const shibgo_decision *decision = passed(r);
+    return decision && decision->has_session ? AUTHZ_GRANTED : AUTHZ_DENIED_NO_USER;
+}
+
+static authz_status check_valid_user(request_rec *r, const char *line, const void *parsed)
+{
+    if (passed(r) || !r->user || r->user == shibgo_nobody)
+        return check_session(r, line, parsed);
+    return httpd_valid_user ? httpd_valid_user->check_authorization(r, line, NULL) : AUTHZ_GRANTED;
+}
+
+static const char *parse_user(cmd_parms *cmd, const char *line, const void **parsed)
+{
+    parse_rule(cmd, line, parsed);
+    rule *made = (rule *)*parsed;
+    /* A regular expression need not be an expression of httpd's: then only sessions can meet the rule. */
+    if (httpd_user && httpd_user->parse_require_line(cmd, line, &made->httpd_parsed) != NULL)
+        made->httpd_parsed = NULL;
+    return NULL;
+}
+
+static authz_status check_user(request_rec *r, const char *line, const void *parsed)
+{
+    const rule *wanted = parsed;
+    if (passed(r) && shibgo_server_config_of(r->server)->compat_valid_user != 1)
+        return check_rule(r, line, parsed);
+    if (!r->user || r->user == shibgo_nobody)
+        return AUTHZ_DENIED_NO_USER;
+    if (wanted->httpd_parsed)
+        return httpd_user->check_authorization(r, line, wanted->httpd_parsed);
+    for (size_t i = 1; i < wanted->words.arg_count; i++) {
+        if (strcmp(r->user, wanted->words.args[i]) == 0)
+            return AUTHZ_GRANTED;
+    }
+    return AUTHZ_DENIED;
+}
+
+static const struct {
+    const char *word;
+    authz_provider provider;
+} providers[] = {
+    {"shibboleth", {check_shibboleth, NULL}},
+    {"shib-session", {check_session, NULL}},
+    {"valid-user", {check_valid_user, NULL}},
+    {"user", {check_user, parse_user}},
+    {"shib-user", {check_rule, parse_rule}},
+    {"shib-attr", {check_rule, parse_rule}},
+    {"shib-plugin", {check_rule, parse_rule}},
+    {"authnContextClassRef", {check_rule, parse_rule}},
+    {"authnContextDeclRef", {check_rule, parse_rule}},
+};
+
+void shibgo_register_providers(apr_pool_t *pconf)
+{
+    httpd_valid_user = ap_lookup_provider(AUTHZ_PROVIDER_GROUP, "valid-user", AUTHZ_PROVIDER_VERSION);
+    httpd_user = ap_lookup_provider(AUTHZ_PROVIDER_GROUP, "user", AUTHZ_PROVIDER_VERSION);
+    for (size_t i = 0; i < sizeof providers / sizeof *providers; i++)
+        ap_register_auth_provider(pconf, AUTHZ_PROVIDER_GROUP, providers[i].word, AUTHZ_PROVIDER_VERSION,
+                                  &providers[i].provider, AP_AUTH_INTERNAL_PER_CONF);
+}

@@ -1,0 +1,125 @@
+/* What the parts of the C shim share. The shim translates; Go decides. */
+#ifndef SHIBGO_H
+#define SHIBGO_H
+
+#include "httpd.h"
+
+#include "apr_hash.h"
+#include "apr_strings.h"
+#include "http_config.h"
+#include "http_core.h"
+#include "http_log.h"
+#include "http_protocol.h"
+#include "http_request.h"
+
+#include "../bridge/bridge.h"
+
+extern module AP_MODULE_DECLARE_DATA shibgo_module;
+
+#pragma GCC visibility push(hidden)
+
+/* config.c */
+
+enum { SHIBGO_UNSET = -1 };
+
+typedef struct {
+    apr_array_header_t *settings; /* of shibgo_setting, outermost section first; may be NULL */
+    shibgo_str auth_type_source;  /* empty where no AuthType was written, not even None */
+    shibgo_str require_source;    /* the Require lines in force, for traces */
+    int disable, basic_hijack, use_environment, use_headers, expire_redirects, mapper_authz;
+} shibgo_dir_config;
+
+typedef struct {
+    const char *scheme, *site_id;
+    int compat_valid_user;
+} shibgo_server_config;
+
+extern const command_rec shibgo_directives[];
+void *shibgo_create_dir_config(apr_pool_t *pool, char *path);
+void *shibgo_merge_dir_config(apr_pool_t *pool, void *outer, void *inner);
+void *shibgo_create_server_config(apr_pool_t *pool, server_rec *server);
+void *shibgo_merge_server_config(apr_pool_t *pool, void *outer, void *inner);
+const char *shibgo_source(const cmd_parms *cmd);
+
+/* checker.c */
+
+void shibgo_forget_facts(apr_pool_t *pconf);
+void shibgo_add_fact(const char *name, const char *source, const char *const *args, size_t count);
+void shibgo_note_directive(const cmd_parms *cmd, const char *name, const char *const *args, size_t count);
+int shibgo_run_checker(apr_pool_t *pconf, server_rec *server, shibgo_check_mode mode);
+int shibgo_may_apply(const char *path);
+shibgo_str shibgo_snapshot(void);
+
+/* keeper.c */
+
+int shibgo_start_keeper(apr_pool_t *pconf, server_rec *server);
+
+/* library.c */
+
+typedef struct {
+    int (*check)(shibgo_check_mode mode, const shibgo_fact *facts, size_t count, shibgo_records *out);
+    int (*start)(shibgo_str snapshot, int threads, shibgo_log_fn log);
+    void (*keep)(shibgo_str snapshot, shibgo_log_fn log);
+    void (*decide)(const shibgo_request *request, shibgo_decision *decision);
+    shibgo_authorization (*authorize)(const shibgo_request *request, const shibgo_fact *rule, shibgo_records *out);
+} shibgo_library;
+
+typedef struct {
+    shibgo_record_kind kind;
+    const char *name, *value;
+    size_t value_size;
+} shibgo_record;
+
+void shibgo_find_library(apr_pool_t *pconf);
+const char *shibgo_load_library(apr_pool_t *pool, shibgo_library *library);
+void shibgo_start_worker(apr_pool_t *pchild, server_rec *server);
+const shibgo_library *shibgo_worker(void);
+void shibgo_log(int level, const char *line);
+int shibgo_next_record(shibgo_records *rest, shibgo_record *record);
+void shibgo_keep_records(apr_pool_t *pool, shibgo_records *records, const char *lent);
+
+/* request.c */
+
+/* What Go has decided about one request. */
+typedef struct {
+    shibgo_decision decision;
+    int headers_checked;
+    apr_array_header_t *trace; /* of lines, while this request explains a subrequest */
+} shibgo_state;
+
+shibgo_state *shibgo_state_of(const request_rec *r);
+int shibgo_is_traced(const request_rec *r);
+void shibgo_trace(request_rec *r, const char *line);
+void shibgo_describe(request_rec *r, shibgo_phase phase, shibgo_request *request);
+shibgo_state *shibgo_decide(request_rec *r, shibgo_phase phase);
+
+/* reply.c */
+
+extern char shibgo_nobody[];
+void shibgo_write_log(request_rec *r, shibgo_records records);
+void shibgo_apply(request_rec *r, const shibgo_decision *decision);
+void shibgo_export(request_rec *r, const shibgo_decision *decision);
+int shibgo_reply(request_rec *r, const shibgo_decision *decision);
+
+/* require.c */
+
+void shibgo_register_providers(apr_pool_t *pconf);
+
+#pragma GCC visibility pop
+
+static inline shibgo_str shibgo_text(const char *text)
+{
+    return (shibgo_str){text, text ? strlen(text) : 0};
+}
+
+static inline const shibgo_dir_config *shibgo_dir_config_of(const request_rec *r)
+{
+    return ap_get_module_config(r->per_dir_config, &shibgo_module);
+}
+
+static inline const shibgo_server_config *shibgo_server_config_of(const server_rec *server)
+{
+    return ap_get_module_config(server->module_config, &shibgo_module);
+}
+
+#endif
