@@ -1,5 +1,7 @@
 package saml
 
+import "mod_shibgo/internal/xmldoc"
+
 // NameID names a subject. SAML 1's NameIdentifier fills the first three fields.
 type NameID struct {
 	Value           string
@@ -30,4 +32,6 @@ type AttributeValue struct {
 	Lang string
 	// NameID is the NameID or NameIdentifier that the value contains, if any.
 	NameID *NameID
+	// Element is the AttributeValue itself, for decoders of XML.
+	Element *xmldoc.Element
 }
