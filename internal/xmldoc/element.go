@@ -36,7 +36,7 @@ type node struct {
 type surroundings struct {
 	inherited     []Namespace
 	host          *Element
-	document      bool // the root was parsed, not cut from a stream
+	document      bool // the root is that of its input, not of a subtree cut from it
 	before, after []node
 }
 

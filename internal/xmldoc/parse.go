@@ -26,7 +26,7 @@ func ParseFragment(data []byte, host *Element, limits Limits) (*Element, error) 
 	for {
 		t, err := s.Next()
 		if err == io.EOF {
-			b.root.around.host, b.root.around.document = host.Source(), true
+			b.root.around.host = host.Source()
 			return b.root, nil
 		}
 		if err == nil {
@@ -125,7 +125,8 @@ func (b *Builder) open(t *Token) {
 		b.bytes += len(ns.Prefix) + len(ns.URI)
 	}
 	if b.root == nil {
-		e.around = &surroundings{inherited: slices.Clone(t.InScope[:len(t.InScope)-len(t.Declared)]), before: b.before}
+		e.around = &surroundings{inherited: slices.Clone(t.InScope[:len(t.InScope)-len(t.Declared)]), before: b.before,
+			document: t.Depth == 1}
 		b.root = e
 	} else {
 		b.append(node{kind: Start, element: e})

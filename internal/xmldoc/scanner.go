@@ -93,6 +93,9 @@ func (s *Scanner) Line() int {
 	return s.lines + 1
 }
 
+// Offset returns the number of input bytes up to the end of the last token.
+func (s *Scanner) Offset() int64 { return s.size - int64(len(s.buf)-s.pos) }
+
 // fill reads until the buffer is full. A token that takes up half of it doubles it, which keeps rescanning linear.
 func (s *Scanner) fill() error {
 	rest := s.buf[s.pos:]

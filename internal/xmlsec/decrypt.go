@@ -1,0 +1,162 @@
+package xmlsec
+
+import (
+	"cmp"
+	"crypto"
+	"crypto/rsa"
+	"errors"
+	"fmt"
+	"slices"
+
+	"mod_shibgo/internal/xmldoc"
+)
+
+// maxEncryptedKeys bounds the RSA operations that an anonymous sender can ask of each private key.
+const maxEncryptedKeys = 8
+
+// Decrypter decrypts with any of several keys, as a rollover needs.
+type Decrypter struct {
+	Keys   []crypto.Signer // those that are not RSA keys are passed over
+	Policy Policy
+	// Recipient is our entityID. An EncryptedKey that names another recipient is tried last.
+	Recipient string
+}
+
+// Decrypt returns the element in the one EncryptedData child of wrapper, such as an EncryptedAssertion, parsed with
+// the namespaces in scope at wrapper. Anyone can encrypt: the result is no more authentic than wrapper was.
+// Every error is a *DecryptError.
+func (d Decrypter) Decrypt(wrapper *xmldoc.Element) (*xmldoc.Element, error) {
+	e, err := d.decrypt(wrapper)
+	if err != nil {
+		return nil, &DecryptError{Detail: err.Error()}
+	}
+	return e, nil
+}
+
+func (d Decrypter) decrypt(wrapper *xmldoc.Element) (*xmldoc.Element, error) {
+	all := wrapper.All(XEncNamespace, "EncryptedData")
+	if len(all) != 1 {
+		return nil, fmt.Errorf("<%s> has %d EncryptedData elements, not one", wrapper.Name(), len(all))
+	}
+	data := all[0]
+	if kind := cmp.Or(data.Attr("Type"), XEncNamespace+"Element"); kind != XEncNamespace+"Element" && kind != XEncNamespace+"Content" {
+		return nil, fmt.Errorf("the EncryptedData has the Type %.100q, which is not XML", kind)
+	}
+	method, err := d.Policy.findCipher(data.Child(XEncNamespace, "EncryptionMethod").Attr("Algorithm"))
+	if err != nil {
+		return nil, err
+	}
+	sealed, err := cipherValue(data)
+	if err != nil {
+		return nil, err
+	}
+	// A RetrievalMethod is never followed: the keys that it may name in SAML are all beside the data.
+	key, err := d.unwrap(append(data.Child(DSigNamespace, "KeyInfo").All(XEncNamespace, "EncryptedKey"),
+		wrapper.All(XEncNamespace, "EncryptedKey")...))
+	if err != nil {
+		return nil, err
+	}
+	plain, err := method.open(key, sealed)
+	if err != nil {
+		return nil, err
+	}
+	e, err := xmldoc.ParseFragment(plain, wrapper, xmldoc.MessageLimits())
+	if err != nil {
+		// The parser's message would quote plaintext.
+		return nil, errors.New("the plaintext is not one well-formed element within the limits")
+	}
+	return e, nil
+}
+
+func cipherValue(e *xmldoc.Element) ([]byte, error) {
+	value, err := DecodeBase64(e.Child(XEncNamespace, "CipherData").Child(XEncNamespace, "CipherValue").Text())
+	if err != nil || len(value) == 0 {
+		return nil, fmt.Errorf("<%s> has no CipherValue in base64", e.Name())
+	}
+	return value, nil
+}
+
+// attempt is one private key to try on one EncryptedKey.
+type attempt struct {
+	key     *rsa.PrivateKey
+	wrapped []byte
+	options *rsa.OAEPOptions
+	rank    int // lowest first
+}
+
+// unwrap returns the content key. OAEP tells a wrong private key from the right one, so the first success is final.
+func (d Decrypter) unwrap(encryptedKeys []*xmldoc.Element) ([]byte, error) {
+	if len(encryptedKeys) == 0 || len(encryptedKeys) > maxEncryptedKeys {
+		return nil, fmt.Errorf("there are %d EncryptedKey elements, not 1 to %d", len(encryptedKeys), maxEncryptedKeys)
+	}
+	attempts, unusable := d.plan(encryptedKeys)
+	for _, a := range attempts {
+		if key, err := a.key.Decrypt(nil, a.wrapped, a.options); err == nil {
+			return key, nil
+		}
+	}
+	switch {
+	case unusable != nil:
+		return nil, unusable
+	case len(attempts) == 0:
+		return nil, errors.New("no RSA key for decryption is configured")
+	}
+	return nil, errors.New("it is encrypted for none of our keys: the sender may have an old copy of our metadata")
+}
+
+// plan returns the attempts in order of promise, and why an EncryptedKey, if any, cannot be tried.
+func (d Decrypter) plan(encryptedKeys []*xmldoc.Element) (attempts []attempt, unusable error) {
+	for _, e := range encryptedKeys {
+		options, badMethod := d.Policy.oaepOptions(e.Child(XEncNamespace, "EncryptionMethod"))
+		wrapped, badValue := cipherValue(e)
+		if err := cmp.Or(badMethod, badValue); err != nil {
+			unusable = err
+			continue
+		}
+		for _, key := range d.Keys {
+			if private, ok := key.(*rsa.PrivateKey); ok {
+				attempts = append(attempts, attempt{private, wrapped, options, d.rank(e, private)})
+			}
+		}
+	}
+	slices.SortStableFunc(attempts, func(a, b attempt) int { return a.rank - b.rank })
+	return attempts, unusable
+}
+
+// rank uses the sender's hints, which may be wrong or absent and so decide nothing but the order.
+func (d Decrypter) rank(encryptedKey *xmldoc.Element, key *rsa.PrivateKey) int {
+	hints, _ := KeyInfoKeys(encryptedKey.Child(DSigNamespace, "KeyInfo"))
+	for _, hint := range hints {
+		if public, err := ParsePublicKey(hint); err == nil && key.PublicKey.Equal(public) {
+			return 0
+		}
+	}
+	if len(hints) == 0 && cmp.Or(encryptedKey.Attr("Recipient"), d.Recipient) == d.Recipient {
+		return 1
+	}
+	return 2
+}
+
+func (p Policy) oaepOptions(method *xmldoc.Element) (*rsa.OAEPOptions, error) {
+	options, err := p.oaepHashes(method.Attr("Algorithm"), method.Child(DSigNamespace, "DigestMethod").Attr("Algorithm"),
+		method.Child(xenc11, "MGF").Attr("Algorithm"))
+	if err != nil {
+		return nil, err
+	}
+	if options.Label, err = DecodeBase64(method.Child(XEncNamespace, "OAEPparams").Text()); err != nil {
+		return nil, errors.New("the OAEPparams are not base64")
+	}
+	return options, nil
+}
+
+// oaepHashes resolves the three URIs of a key transport. Both hashes default to SHA-1, and the older form fixes the
+// mask's.
+func (p Policy) oaepHashes(transportURI, digestURI, mgfURI string) (*rsa.OAEPOptions, error) {
+	if transportURI != rsaOAEP11 {
+		mgfURI = ""
+	}
+	_, badTransport := p.find(transportURI, oaep)
+	label, badDigest := Policy{}.find(cmp.Or(digestURI, DSigNamespace+"sha1"), digest)
+	mask, badMask := Policy{}.find(cmp.Or(mgfURI, xenc11+"mgf1sha1"), mgf1)
+	return &rsa.OAEPOptions{Hash: label.hash, MGFHash: mask.hash}, cmp.Or(badTransport, badDigest, badMask)
+}
