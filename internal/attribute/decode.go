@@ -1,0 +1,177 @@
+package attribute
+
+import (
+	"cmp"
+	"crypto"
+	_ "crypto/md5" // for Decoder.Hash
+	_ "crypto/sha1"
+	_ "crypto/sha256"
+	_ "crypto/sha512"
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"slices"
+	"strings"
+
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/metadata"
+	"mod_shibgo/internal/saml"
+)
+
+// Kind is the shape of value that a Decoder expects.
+type Kind int
+
+// The kinds, named as attribute maps name them.
+const (
+	String Kind = iota
+	Scoped
+	NameID
+	NameIDFromScoped
+	Base64
+	XML
+	DOM
+	// AsSent is Shibboleth 1.3's way: a value is scoped or a NameID if it comes as one.
+	AsSent
+	// Unknown stands for a decoder that was not understood, and yields nothing.
+	Unknown
+)
+
+// Decoder turns SAML values into text. The zero value takes strings as they are.
+type Decoder struct {
+	Kind                 Kind
+	IgnoreCase, Internal bool
+	// LangAware keeps only the value in the browser's language.
+	LangAware bool
+	// Hash, if set, replaces each value by its digest in hexadecimal.
+	Hash crypto.Hash
+	// Delimiter stands between a value and its scope. The default is "@".
+	Delimiter string
+	// Formatter lays out a NameID or a DOM value, with $Name and the like.
+	Formatter string
+	// DefaultQualifiers fills a NameID's missing qualifiers with the two entityIDs.
+	DefaultQualifiers bool
+	// NameIDFormat is the $Format of a NameIDFromScoped.
+	NameIDFormat string
+	// Renames gives the names by which a DOM formatter knows XML names, written "{namespace}local".
+	Renames map[string]string
+}
+
+func (d *Decoder) caseSensitive() bool { return !d.IgnoreCase && d.Hash == 0 }
+
+// choose leaves out empty values, which identity providers send for "none", and those in other languages.
+func (d *Decoder) choose(values []saml.AttributeValue, languages []string) []saml.AttributeValue {
+	values = slices.DeleteFunc(slices.Clone(values), func(v saml.AttributeValue) bool {
+		return v.Nil || v.Text == "" && v.NameID == nil && d.Kind != XML && d.Kind != DOM
+	})
+	if !d.LangAware || len(values) == 0 {
+		return values
+	}
+	texts := make(metadata.Texts, len(values))
+	for i, v := range values {
+		texts[i] = metadata.Text{Value: v.Text, Lang: v.Lang}
+	}
+	best := slices.Index(texts, texts.Best(languages))
+	return values[best : best+1]
+}
+
+func (d *Decoder) decode(r *run, raw saml.AttributeValue) (value, error) {
+	v, err := d.parse(r, raw)
+	switch {
+	case err != nil:
+		return value{}, err
+	case v.text == "":
+		return value{}, errors.New("it is empty")
+	case d.Hash != 0:
+		digest := d.Hash.New()
+		digest.Write([]byte(v.text))
+		if v.text = hex.EncodeToString(digest.Sum(nil)); v.nameID == nil {
+			v = plain(v.text)
+		}
+	case strings.Contains(v.text, "\x00"):
+		// httpd would cut the value short there, and so make it another value.
+		return value{}, errors.New("it holds a NUL character")
+	}
+	return v, nil
+}
+
+func (d *Decoder) parse(r *run, raw saml.AttributeValue) (value, error) {
+	switch {
+	case d.Kind == Unknown:
+		return value{}, errors.New("its decoder is not understood")
+	case d.Kind == XML || d.Kind == DOM:
+		return d.markup(raw)
+	case d.Kind == NameID && raw.NameID == nil:
+		return value{}, diag.Faultf("use StringAttributeDecoder or NameIDFromScopedAttributeDecoder", "it is not a NameID")
+	case d.Kind == NameID || d.Kind == AsSent && raw.NameID != nil && raw.NameID != r.NameID:
+		return d.nameID(r, *raw.NameID), nil
+	case raw.NameID != nil && raw.NameID != r.NameID:
+		// The subject's NameID may be read as text, but not one that is an attribute's value.
+		return value{}, diag.Faultf("use NameIDAttributeDecoder", "it is a NameID, not text")
+	case d.Kind == Scoped || d.Kind == AsSent && raw.Scope != "":
+		v := d.split(raw)
+		if v.core == "" || v.scope == "" {
+			return value{}, diag.Faultf("have the identity provider send value@scope", "it lacks a scope, or has nothing else")
+		}
+		return v, nil
+	case d.Kind == NameIDFromScoped:
+		return d.nameID(r, saml.NameID{Value: d.split(raw).core, Format: d.NameIDFormat}), nil
+	case d.Kind == Base64:
+		decoded, err := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(raw.Text), ""))
+		if err != nil {
+			return value{}, errors.New("it is not base64")
+		}
+		return plain(string(decoded)), nil
+	}
+	return plain(raw.Text), nil
+}
+
+// split takes the scope from SAML 1's XML attribute, or else from after the first delimiter.
+func (d *Decoder) split(raw saml.AttributeValue) value {
+	delimiter := cmp.Or(d.Delimiter, "@")
+	core, scope := raw.Text, raw.Scope
+	if scope == "" {
+		core, scope, _ = strings.Cut(raw.Text, delimiter)
+	}
+	return value{text: core + delimiter + scope, core: core, scope: scope}
+}
+
+func (d *Decoder) nameID(r *run, id saml.NameID) value {
+	if strings.TrimSpace(id.Value) == "" {
+		// The qualifiers alone would be one identifier for all such users.
+		return value{}
+	}
+	if d.DefaultQualifiers {
+		id.NameQualifier, id.SPNameQualifier = cmp.Or(id.NameQualifier, r.Issuer.ID), cmp.Or(id.SPNameQualifier, r.Requester)
+	}
+	fields := map[string]string{
+		"Name": id.Value, "Format": id.Format, "SPProvidedID": id.SPProvidedID,
+		"NameQualifier": id.NameQualifier, "SPNameQualifier": id.SPNameQualifier,
+	}
+	text := expand(cmp.Or(d.Formatter, "$Name!!$NameQualifier!!$SPNameQualifier"), wordMarks, func(key string) string { return fields[key] })
+	return value{text: text, core: id.Value, scope: id.NameQualifier, nameID: &id}
+}
+
+// The marks that, beside letters and digits, belong to a name after $.
+const (
+	wordMarks = "_"
+	pathMarks = "_-.[]"
+)
+
+// expand replaces each $name of a formatter. Before anything but a name, $ is an escape.
+func expand(format, marks string, lookup func(name string) string) string {
+	var out strings.Builder
+	for format != "" {
+		before, rest, _ := strings.Cut(format, "$")
+		out.WriteString(before)
+		format = strings.TrimLeftFunc(rest, func(c rune) bool {
+			return 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || strings.ContainsRune(marks, c)
+		})
+		if key := rest[:len(rest)-len(format)]; key != "" {
+			out.WriteString(lookup(key))
+		} else if format != "" {
+			out.WriteByte(format[0])
+			format = format[1:]
+		}
+	}
+	return strings.TrimSpace(out.String())
+}

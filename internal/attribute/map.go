@@ -1,0 +1,167 @@
+package attribute
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/saml"
+)
+
+// Map is an attribute map: it gives ids to SAML attributes, NameIDs and entity attributes.
+// The zero value is empty.
+type Map struct {
+	mappings []*Mapping
+	byName   map[name]*Mapping
+}
+
+// Mapping is one entry of a Map.
+type Mapping struct {
+	Pos diag.Pos
+	// Name is an attribute's name or a NameID's format. Format is the attribute's NameFormat
+	// or namespace; Add makes it saml.NameFormatURI where it is empty or SAML 1's equivalent.
+	Name, Format string
+	// IDs are exported, and Hidden serve only access rules. Filters and resolvers know the first of them all.
+	IDs, Hidden []string
+	Decoder     Decoder
+	// Accept, if set, drops the values that it does not match.
+	Accept Matcher
+	// RemoteUser makes the first hidden id a source of REMOTE_USER.
+	RemoteUser bool
+	// Requested and Required are for a RequestedAttribute in our metadata.
+	Requested, Required bool
+}
+
+type name struct{ name, format string }
+
+func nameOf(attribute, format string) name {
+	if format == "" || format == saml.AttributeNamespaceURI {
+		format = saml.NameFormatURI
+	}
+	return name{attribute, format}
+}
+
+// Lookup returns the mapping of exactly that name and format, or nil.
+func (m *Map) Lookup(attribute, format string) *Mapping {
+	return m.byName[nameOf(attribute, format)]
+}
+
+// Add adds a mapping, which needs an id. If its name is taken, Add returns the earlier mapping instead.
+func (m *Map) Add(mapping *Mapping) (earlier *Mapping) {
+	key := nameOf(mapping.Name, mapping.Format)
+	if earlier = m.byName[key]; earlier != nil {
+		return earlier
+	}
+	if m.byName == nil {
+		m.byName = map[name]*Mapping{}
+	}
+	mapping.Format = key.format
+	m.byName[key], m.mappings = mapping, append(m.mappings, mapping)
+	return nil
+}
+
+// find lets an attribute whose format is unspecified fall back on the mapping without one.
+func (m *Map) find(attribute, format string) *Mapping {
+	if format == "" || format == saml.NameFormatUnspecified {
+		return cmp.Or(m.Lookup(attribute, saml.NameFormatUnspecified), m.Lookup(attribute, ""))
+	}
+	return m.Lookup(attribute, format)
+}
+
+func (m *Map) findNameID(id *saml.NameID) *Mapping {
+	return m.Lookup(cmp.Or(id.Format, saml.NameIDUnspecified), "")
+}
+
+func (m *Map) extract(r *run) {
+	if r.prefix != "" {
+		for _, tag := range r.Issuer.Attributes {
+			values := make([]saml.AttributeValue, len(tag.Values))
+			for i, text := range tag.Values {
+				values[i].Text = text
+			}
+			m.find(tag.Name, tag.NameFormat).extract(r, r.prefix, values)
+		}
+	}
+	if id := r.NameID; id != nil {
+		m.findNameID(id).extract(r, "", []saml.AttributeValue{{Text: id.Value, NameID: id}})
+	}
+	for _, a := range r.Attributes {
+		m.find(a.Name, a.NameFormat).extract(r, "", a.Values)
+	}
+}
+
+func (m *Map) ids(metadataPrefix string) []string {
+	var ids []string
+	for _, mapping := range m.mappings {
+		ids = append(append(ids, mapping.IDs...), prefixed(metadataPrefix, mapping.IDs)...)
+	}
+	return ids
+}
+
+func prefixed(prefix string, ids []string) []string {
+	out := make([]string, len(ids))
+	for i, id := range ids {
+		out[i] = prefix + id
+	}
+	return out
+}
+
+func (m *Mapping) extract(r *run, prefix string, values []saml.AttributeValue) {
+	if m == nil {
+		return
+	}
+	it := &item{exported: prefixed(prefix, m.IDs), hidden: prefixed(prefix, m.Hidden), caseSensitive: m.Decoder.caseSensitive()}
+	it.id = slices.Concat(it.exported, it.hidden)[0]
+	if m.Decoder.Internal {
+		it.exported, it.hidden = nil, append(it.exported, it.hidden...)
+	}
+	for _, raw := range m.Decoder.choose(values, r.Languages) {
+		v, err := m.Decoder.decode(r, raw)
+		switch {
+		case err != nil:
+			r.note(diag.Warning, m.Pos, diag.FixOf(err), "attribute %s lost a value: %v", it.id, err)
+		case m.Accept != nil && !m.Accept(candidate{r, it, v}):
+			r.note(diag.Warning, m.Pos, "check the rule's values and scopes, and the scopes in the identity provider's metadata",
+				"attribute %s lost a value that the acceptance policy refuses", it.id)
+		default:
+			it.values = append(it.values, v)
+		}
+	}
+	r.items = append(r.items, it)
+}
+
+// noteUnmapped says what the login brought that no map knows.
+func (r *run) noteUnmapped(maps []*Map) {
+	if id := r.NameID; id != nil && id.Format != saml.NameIDTransient &&
+		!slices.ContainsFunc(maps, func(m *Map) bool { return m.findNameID(id) != nil }) {
+		r.note(diag.Info, diag.Pos{}, "to use it, map its format as if that were an attribute's name",
+			"the NameID of format %.200q is not mapped", cmp.Or(id.Format, saml.NameIDUnspecified))
+	}
+	for _, a := range r.Attributes {
+		if len(r.notes) < maxNotes/2 && !slices.ContainsFunc(maps, func(m *Map) bool { return m.find(a.Name, a.NameFormat) != nil }) {
+			r.note(diag.Info, diag.Pos{}, mappingFix(maps, a), "attribute %.200q%s is not mapped", a.Name, friendly(a))
+		}
+	}
+}
+
+func friendly(a saml.Attribute) string {
+	if a.FriendlyName == "" {
+		return ""
+	}
+	return fmt.Sprintf(" (%.100q)", a.FriendlyName)
+}
+
+func mappingFix(maps []*Map, a saml.Attribute) string {
+	format := ""
+	if key := nameOf(a.Name, a.NameFormat); key.format != saml.NameFormatURI && key.format != saml.NameFormatUnspecified {
+		format = fmt.Sprintf(" nameFormat=%.200q", key.format)
+	}
+	fix := fmt.Sprintf(`add <Attribute name=%.200q%s id="..."/> to the attribute map`, a.Name, format)
+	for _, m := range maps {
+		if i := slices.IndexFunc(m.mappings, func(other *Mapping) bool { return other.Name == a.Name }); i >= 0 {
+			return fmt.Sprintf("%s; the mapping at %s is for the format %s", fix, m.mappings[i].Pos, m.mappings[i].Format)
+		}
+	}
+	return fix
+}

@@ -1,0 +1,159 @@
+package attribute
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+
+	"mod_shibgo/internal/metadata"
+	"mod_shibgo/internal/pattern"
+)
+
+// Matcher is a match functor: a condition on a login, or on one value of it.
+type Matcher func(candidate) bool
+
+// A candidate is the value being judged. For a policy's requirement it is empty.
+type candidate struct {
+	run   *run
+	item  *item
+	value value
+}
+
+// Text is a test of one string: equal to Literal, or, if Pattern is set, matched by it in part.
+type Text struct {
+	Literal    string
+	IgnoreCase bool
+	Pattern    *regexp.Regexp
+}
+
+func (t Text) matches(s string) bool {
+	if t.Pattern != nil {
+		return s != "" && t.Pattern.MatchString(s)
+	}
+	return Equal(t.Literal, s, !t.IgnoreCase)
+}
+
+// Always gives the same answer for everything.
+func Always(answer bool) Matcher { return func(candidate) bool { return answer } }
+
+// And matches what all of the matchers match, and nothing if there are none.
+func And(matchers ...Matcher) Matcher {
+	return func(c candidate) bool {
+		return len(matchers) > 0 && !slices.ContainsFunc(matchers, func(m Matcher) bool { return !m(c) })
+	}
+}
+
+// Or matches what one of the matchers matches.
+func Or(matchers ...Matcher) Matcher {
+	return func(c candidate) bool {
+		return slices.ContainsFunc(matchers, func(m Matcher) bool { return m(c) })
+	}
+}
+
+// Not matches what m does not.
+func Not(m Matcher) Matcher { return func(c candidate) bool { return !m(c) } }
+
+// Issuer tests the identity provider's entityID.
+func Issuer(t Text) Matcher { return func(c candidate) bool { return t.matches(c.run.Issuer.ID) } }
+
+// IssuerEntity tests the identity provider's metadata.
+func IssuerEntity(test func(*metadata.Entity) bool) Matcher {
+	return once(func(r *run) bool { return test(r.Issuer) })
+}
+
+// Requester tests our own entityID.
+func Requester(t Text) Matcher { return func(c candidate) bool { return t.matches(c.run.Requester) } }
+
+// AuthnMethod tests the authentication context's class and declaration.
+func AuthnMethod(t Text) Matcher {
+	return func(c candidate) bool { return t.matches(c.run.ContextClass) || t.matches(c.run.ContextDecl) }
+}
+
+// Value tests a value without its scope. The attribute, not t, says whether a literal's case matters.
+func Value(t Text) Matcher {
+	return func(c candidate) bool {
+		test := t
+		test.IgnoreCase = !c.item.caseSensitive
+		return test.matches(c.value.core)
+	}
+}
+
+// Scope tests a value's scope.
+func Scope(t Text) Matcher { return func(c candidate) bool { return t.matches(c.value.scope) } }
+
+// ScopeInMetadata matches a value whose scope the issuer's metadata lists.
+func ScopeInMetadata() Matcher {
+	return func(c candidate) bool { return c.run.ownsScope(c.value.scope) }
+}
+
+// ValueInMetadata matches a value that is itself a scope in the issuer's metadata.
+func ValueInMetadata() Matcher {
+	return func(c candidate) bool { return c.run.ownsScope(c.value.core) }
+}
+
+func (r *run) ownsScope(scope string) bool {
+	matches := func(own metadata.Scope) bool {
+		if !own.Regexp || own.Value == "" {
+			return own.Value == scope
+		}
+		re, compiled := r.scopePatterns[own.Value]
+		if !compiled {
+			re, _ = pattern.Compile(own.Value, false) // one that cannot be run matches nothing
+			r.scopePatterns[own.Value] = re
+		}
+		return re != nil && re.MatchString(scope)
+	}
+	return scope != "" && (slices.ContainsFunc(r.role.Scopes, matches) || slices.ContainsFunc(r.Issuer.Scopes, matches))
+}
+
+// QualifiedBy matches a NameID whose qualifiers, where it has them, are these.
+// Empty ones stand for the issuer's entityID and ours.
+func QualifiedBy(nameQualifier, spNameQualifier string) Matcher {
+	return func(c candidate) bool {
+		id := c.value.nameID
+		return id != nil &&
+			(id.NameQualifier == "" || id.NameQualifier == cmp.Or(nameQualifier, c.run.Issuer.ID)) &&
+			(id.SPNameQualifier == "" || id.SPNameQualifier == cmp.Or(spNameQualifier, c.run.Requester))
+	}
+}
+
+// Of turns a test of a value into one of the attribute id: one of its values must match.
+// While that attribute itself is being judged, each value answers for itself.
+func Of(id string, m Matcher) Matcher {
+	anyValue := once(func(r *run) bool {
+		return slices.ContainsFunc(r.named(id), func(it *item) bool {
+			return slices.ContainsFunc(it.values, func(v value) bool { return m(candidate{r, it, v}) })
+		})
+	})
+	return func(c candidate) bool {
+		if c.item.id == id {
+			return m(c)
+		}
+		return anyValue(c)
+	}
+}
+
+// Count matches if the attribute id has from minimum to maximum values.
+func Count(id string, minimum, maximum int) Matcher {
+	return once(func(r *run) bool {
+		count := 0
+		for _, it := range r.named(id) {
+			count += len(it.values)
+		}
+		return minimum <= count && count <= maximum
+	})
+}
+
+// A question has one answer for a whole login, which is worked out once for each filter.
+type question func(*run) bool
+
+func once(q question) Matcher {
+	return func(c candidate) bool {
+		answer, known := c.run.answers[&q]
+		if !known {
+			answer = q(c.run)
+			c.run.answers[&q] = answer
+		}
+		return answer
+	}
+}

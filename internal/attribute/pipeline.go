@@ -1,0 +1,224 @@
+package attribute
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"time"
+
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/metadata"
+	"mod_shibgo/internal/saml"
+)
+
+// Pipeline is one application's way from a login to its attributes. Once built it is
+// safe for concurrent use. The zero value yields no attributes.
+type Pipeline struct {
+	Extractors []Extractor
+	// Filters all apply, in turn. Without any, everything passes.
+	Filters   []Filter
+	Resolvers []Resolver
+	// MetadataPrefix starts the id of each attribute that comes from metadata. Without it there are none.
+	MetadataPrefix string
+}
+
+// Login is what a verified login said, and who said it to whom.
+type Login struct {
+	// Protocol is one of saml's Protocol constants. It chooses the issuer's role.
+	Protocol string
+	Issuer   *metadata.Entity
+	// Requester is our entityID towards this issuer.
+	Requester string
+	// Languages are the browser's, best first.
+	Languages []string
+
+	NameID                    *saml.NameID
+	Attributes                []saml.Attribute
+	ContextClass, ContextDecl string
+
+	// Only an AssertionExtractor reads the rest.
+	SessionIndex, Consent, IssuerFormat string
+	Address, DNSName                    string // of SubjectLocality
+	Authorities                         []string
+	AuthnInstant, SessionNotOnOrAfter   time.Time
+	NotBefore, NotOnOrAfter             time.Time
+}
+
+// Extractor is a source of attributes: a *Map, a *MetadataExtractor or an AssertionExtractor.
+type Extractor interface {
+	extract(*run)
+	ids(metadataPrefix string) []string
+}
+
+// Run returns the user's attributes, and notes for the log on what was left out and why. A note
+// is a Warning where a value was dropped, and Info where an attribute is merely not mapped. It holds no value.
+func (p *Pipeline) Run(login Login) ([]Attribute, []diag.Message) {
+	r := newRun(login, p.MetadataPrefix)
+	for _, extractor := range p.Extractors {
+		extractor.extract(r)
+	}
+	r.noteUnmapped(p.maps())
+	for _, filter := range p.Filters {
+		filter.apply(r)
+	}
+	extracted := len(r.items)
+	for _, resolver := range p.Resolvers {
+		resolver.resolve(r)
+	}
+	// As in mod_shib, a resolver's values come first, and so win REMOTE_USER.
+	return flatten(slices.Concat(r.items[extracted:], r.items[:extracted])), r.notes
+}
+
+// IDs lists, sorted, every id that the pipeline can export: the headers that a client must not send.
+func (p *Pipeline) IDs() []string {
+	var ids []string
+	for _, extractor := range p.Extractors {
+		ids = append(ids, extractor.ids(p.MetadataPrefix)...)
+	}
+	for _, resolver := range p.Resolvers {
+		ids = append(ids, resolver.ids()...)
+	}
+	slices.Sort(ids)
+	return slices.DeleteFunc(slices.Compact(ids), func(id string) bool { return id == "" })
+}
+
+// Mappings lists the mapped names in the order of their files.
+func (p *Pipeline) Mappings() []*Mapping {
+	var all []*Mapping
+	for _, m := range p.maps() {
+		all = append(all, m.mappings...)
+	}
+	return all
+}
+
+// RemoteUserIDs lists the ids that Shibboleth 1.3's acceptance policy chose for REMOTE_USER.
+func (p *Pipeline) RemoteUserIDs() []string {
+	var ids []string
+	for _, mapping := range p.Mappings() {
+		if mapping.RemoteUser {
+			ids = append(ids, mapping.Hidden[0])
+		}
+	}
+	return ids
+}
+
+func (p *Pipeline) maps() []*Map {
+	var maps []*Map
+	for _, extractor := range p.Extractors {
+		if m, ok := extractor.(*Map); ok {
+			maps = append(maps, m)
+		}
+	}
+	return maps
+}
+
+// An item is an attribute on its way, whose values still have their parts.
+type item struct {
+	id string // by which filters and resolvers know it
+	// exported and hidden are the ids that it gets in the end.
+	exported, hidden []string
+	values           []value
+	caseSensitive    bool
+}
+
+type value struct {
+	text string // as applications see it
+	// core is the text without its scope or a NameID's qualifiers: what filters call the value.
+	core, scope string
+	nameID      *saml.NameID
+}
+
+func plain(text string) value { return value{text: text, core: text} }
+
+// A run is the state of one login's passage.
+type run struct {
+	Login
+	role   *metadata.Role
+	prefix string
+	items  []*item
+	notes  []diag.Message
+
+	// answers and scopePatterns keep a filter's cost linear in the number of values.
+	answers       map[*question]bool
+	scopePatterns map[string]*regexp.Regexp
+}
+
+func newRun(login Login, prefix string) *run {
+	if login.Issuer == nil {
+		login.Issuer = &metadata.Entity{}
+	}
+	protocol := metadata.SAML1 | metadata.Shibboleth1
+	switch login.Protocol {
+	case saml.ProtocolSAML2:
+		protocol = metadata.SAML2
+	case saml.ProtocolWSFed:
+		protocol = metadata.WSFederation
+	}
+	role := login.Issuer.IdP(protocol, time.Now())
+	if role == nil {
+		role = &metadata.Role{}
+	}
+	return &run{Login: login, role: role, prefix: prefix, answers: map[*question]bool{}, scopePatterns: map[string]*regexp.Regexp{}}
+}
+
+// add makes a plain attribute of the texts that are not empty.
+func (r *run) add(id string, texts ...string) {
+	it := &item{id: id, exported: []string{id}, caseSensitive: true}
+	for _, text := range texts {
+		if text != "" {
+			it.values = append(it.values, plain(text))
+		}
+	}
+	if len(it.values) > 0 {
+		r.items = append(r.items, it)
+	}
+}
+
+// named returns the items with that id as they are now.
+func (r *run) named(id string) []*item {
+	var found []*item
+	for _, it := range r.items {
+		if it.id == id && len(it.values) > 0 {
+			found = append(found, it)
+		}
+	}
+	return found
+}
+
+// maxNotes keeps one login from flooding the log.
+const maxNotes = 50
+
+func (r *run) note(level diag.Level, pos diag.Pos, fix, format string, args ...any) {
+	if len(r.notes) == maxNotes {
+		r.notes = append(r.notes, diag.Message{Level: diag.Warning, Text: "more attributes were left out than are listed"})
+	}
+	if len(r.notes) > maxNotes {
+		return
+	}
+	if m := (diag.Message{Level: level, Pos: pos, Text: fmt.Sprintf(format, args...), Fix: fix}); !slices.Contains(r.notes, m) {
+		r.notes = append(r.notes, m)
+	}
+}
+
+// flatten gives each id one attribute, or several where its mappings disagree on case or export.
+func flatten(items []*item) []Attribute {
+	var all []Attribute
+	for _, it := range items {
+		if len(it.values) == 0 {
+			continue
+		}
+		for n, id := range slices.Concat(it.exported, it.hidden) {
+			internal := n >= len(it.exported)
+			i := slices.IndexFunc(all, func(a Attribute) bool {
+				return a.ID == id && a.CaseSensitive == it.caseSensitive && a.Internal == internal
+			})
+			if i < 0 {
+				i, all = len(all), append(all, Attribute{ID: id, CaseSensitive: it.caseSensitive, Internal: internal})
+			}
+			for _, v := range it.values {
+				all[i].Values = append(all[i].Values, v.text)
+			}
+		}
+	}
+	return all
+}
