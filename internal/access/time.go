@@ -3,6 +3,7 @@ package access
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -11,9 +12,7 @@ import (
 	"mod_shibgo/internal/diag"
 )
 
-// AuthenticatedWithin allows a session whose user logged in at the identity provider at most limit ago.
-func AuthenticatedWithin(limit time.Duration) Rule { return recent(limit) }
-
+// recent allows a session whose user logged in at the identity provider at most that long ago.
 type recent time.Duration
 
 func (r recent) Allows(s Subject) bool {
@@ -29,9 +28,12 @@ func (s Subject) now() time.Time {
 	return s.Now
 }
 
-// ParseClock builds a rule about the server's local time, which needs no session. The field is Time,
-// Year, Month, Day, Hour, Minute, Second or DayOfWeek, and the condition is like "GE 9".
-func ParseClock(field, condition string) (Rule, error) {
+// ParseTime builds a rule about time. TimeSinceAuthn takes a duration like PT1H. The other fields, Time, Year,
+// Month, Day, Hour, Minute, Second and DayOfWeek, take a condition like "GE 9" on local time, and need no session.
+func ParseTime(field, condition string) (Rule, error) {
+	if field == "TimeSinceAuthn" {
+		return parseRecent(condition)
+	}
 	rule := &clockRule{read: clockField(field)}
 	if rule.read == nil {
 		return nil, diag.Faultf("use TimeSinceAuthn, Time, Year, Month, Day, Hour, Minute, Second or DayOfWeek", "%s is not a rule about time", field)
@@ -51,6 +53,20 @@ func ParseClock(field, condition string) (Rule, error) {
 		return nil, diag.Faultf("Time takes a value like 2030-01-31T08:00:00Z, the others a number", "%q is not a value of %s", rule.text, field)
 	}
 	return rule, nil
+}
+
+func parseRecent(text string) (Rule, error) {
+	const day = 24 * time.Hour
+	parts := regexp.MustCompile(`^P(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?)?$`).FindStringSubmatch(text)
+	if parts == nil || strings.HasSuffix(text, "P") || strings.HasSuffix(text, "T") {
+		return nil, diag.Faultf("write it like PT30M or P1DT12H", "%q is not a duration", text)
+	}
+	var total float64
+	for i, unit := range []time.Duration{365 * day, 30 * day, day, time.Hour, time.Minute, time.Second} {
+		count, _ := strconv.ParseFloat(parts[i+1], 64)
+		total += count * float64(unit)
+	}
+	return recent(min(total, 1<<62)), nil
 }
 
 func parseInstant(text string) (int64, error) {

@@ -7,7 +7,6 @@ import (
 	_ "crypto/sha1"
 	_ "crypto/sha256"
 	_ "crypto/sha512"
-	"encoding/base64"
 	"encoding/hex"
 	"errors"
 	"slices"
@@ -16,6 +15,7 @@ import (
 	"mod_shibgo/internal/diag"
 	"mod_shibgo/internal/metadata"
 	"mod_shibgo/internal/saml"
+	"mod_shibgo/internal/xmlsec"
 )
 
 // Kind is the shape of value that a Decoder expects.
@@ -61,7 +61,7 @@ func (d *Decoder) caseSensitive() bool { return !d.IgnoreCase && d.Hash == 0 }
 // choose leaves out empty values, which identity providers send for "none", and those in other languages.
 func (d *Decoder) choose(values []saml.AttributeValue, languages []string) []saml.AttributeValue {
 	values = slices.DeleteFunc(slices.Clone(values), func(v saml.AttributeValue) bool {
-		return v.Nil || v.Text == "" && v.NameID == nil && d.Kind != XML && d.Kind != DOM
+		return v.Nil || v.Text == "" && v.NameID == nil && len(v.Element.Children()) == 0 && d.Kind != XML && d.Kind != DOM
 	})
 	if !d.LangAware || len(values) == 0 {
 		return values
@@ -102,11 +102,10 @@ func (d *Decoder) parse(r *run, raw saml.AttributeValue) (value, error) {
 		return d.markup(raw)
 	case d.Kind == NameID && raw.NameID == nil:
 		return value{}, diag.Faultf("use StringAttributeDecoder or NameIDFromScopedAttributeDecoder", "it is not a NameID")
-	case d.Kind == NameID || d.Kind == AsSent && raw.NameID != nil && raw.NameID != r.NameID:
+	case d.Kind == NameID || d.Kind == AsSent && raw.NameID != nil && raw.Element != nil:
 		return d.nameID(r, *raw.NameID), nil
-	case raw.NameID != nil && raw.NameID != r.NameID:
-		// The subject's NameID may be read as text, but not one that is an attribute's value.
-		return value{}, diag.Faultf("use NameIDAttributeDecoder", "it is a NameID, not text")
+	case len(raw.Element.Children()) > 0:
+		return value{}, diag.Faultf("use NameIDAttributeDecoder for a NameID, else DOMAttributeDecoder", "it holds XML elements, not text")
 	case d.Kind == Scoped || d.Kind == AsSent && raw.Scope != "":
 		v := d.split(raw)
 		if v.core == "" || v.scope == "" {
@@ -116,7 +115,7 @@ func (d *Decoder) parse(r *run, raw saml.AttributeValue) (value, error) {
 	case d.Kind == NameIDFromScoped:
 		return d.nameID(r, saml.NameID{Value: d.split(raw).core, Format: d.NameIDFormat}), nil
 	case d.Kind == Base64:
-		decoded, err := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(raw.Text), ""))
+		decoded, err := xmlsec.DecodeBase64(raw.Text)
 		if err != nil {
 			return value{}, errors.New("it is not base64")
 		}

@@ -4,24 +4,25 @@ import (
 	"cmp"
 	"encoding/base64"
 	"errors"
-	"fmt"
-	"strings"
 
 	"mod_shibgo/internal/saml"
 	"mod_shibgo/internal/xmldoc"
+	"mod_shibgo/internal/xmlsec"
 )
 
 // markup decodes a value as XML: all of it in base64, or the parts that a DOM formatter names.
 func (d *Decoder) markup(raw saml.AttributeValue) (value, error) {
-	source := []byte(serialize(raw))
-	if d.Kind == XML {
-		return plain(base64.StdEncoding.EncodeToString(source)), nil
+	if raw.Element == nil {
+		return value{}, errors.New("the XML and DOM decoders read only the values of a login's attributes")
 	}
-	element, err := xmldoc.Parse(source, xmldoc.MessageLimits())
+	if d.Kind == DOM {
+		return plain(d.record(raw.Element).format(d.Formatter)), nil
+	}
+	source, err := xmlsec.Canonical(raw.Element)
 	if err != nil {
-		return value{}, errors.New("it cannot be read as XML")
+		return value{}, errors.New("it cannot be written as XML")
 	}
-	return plain(d.record(element).format(d.Formatter)), nil
+	return plain(base64.StdEncoding.EncodeToString(source)), nil
 }
 
 func (d *Decoder) record(e *xmldoc.Element) record {
@@ -42,24 +43,4 @@ func (d *Decoder) record(e *xmldoc.Element) record {
 		r[ownText] = leaves(e.Text())
 	}
 	return r
-}
-
-// serialize writes the parts of a value that a login keeps.
-func serialize(raw saml.AttributeValue) string {
-	content := xmldoc.EscapeText(raw.Text)
-	if id := raw.NameID; id != nil {
-		content = fmt.Sprintf("<NameID%s>%s</NameID>", xmlAttrs("Format", id.Format, "NameQualifier", id.NameQualifier,
-			"SPNameQualifier", id.SPNameQualifier, "SPProvidedID", id.SPProvidedID), xmldoc.EscapeText(id.Value))
-	}
-	return fmt.Sprintf("<AttributeValue%s>%s</AttributeValue>", xmlAttrs("xmlns", saml.NSAssertion, "Scope", raw.Scope, "xml:lang", raw.Lang), content)
-}
-
-func xmlAttrs(pairs ...string) string {
-	var out strings.Builder
-	for i := 0; i < len(pairs); i += 2 {
-		if pairs[i+1] != "" {
-			fmt.Fprintf(&out, ` %s="%s"`, pairs[i], xmldoc.EscapeAttr(pairs[i+1]))
-		}
-	}
-	return out.String()
 }
