@@ -1,0 +1,193 @@
+// Package sessions makes, finds and ends sessions, and keeps the other state of a login: replay
+// records, remembered logouts and logins in flight. All that it hands to a session.Store is sealed,
+// and filed under hashed keys.
+package sessions
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"errors"
+	"time"
+
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/seal"
+	"mod_shibgo/session"
+)
+
+const (
+	// MaxSessionSize is the limit on a session's encoded size, attributes and assertion included.
+	MaxSessionSize = 1 << 20
+	// DefaultCacheSize holds more than 10,000 sessions of the usual size.
+	DefaultCacheSize = 48 << 20
+	// grace keeps an ended session's record a little longer, so that the log can say why it ended,
+	// and so that nodes whose clocks differ agree that it did.
+	grace = time.Minute
+)
+
+// The reasons for a refusal, to be tested with errors.Is. The store's own are in package session.
+var (
+	ErrTooLarge  = errors.New("too large to keep")
+	ErrLoggedOut = errors.New("the identity provider has logged this user out since it issued the assertion")
+	ErrReplayed  = errors.New("the message has been used before")
+)
+
+// Options are a Manager's optional settings.
+type Options struct {
+	// CacheSize bounds this process's cache of sessions, in bytes. 0 means DefaultCacheSize.
+	CacheSize int
+	// Log is told of store failures that did not fail the request.
+	Log diag.Log
+}
+
+// Manager is one process's access to the sessions in a store. It is safe for concurrent use, and
+// keeps none of the strings that it is given.
+type Manager struct {
+	store   session.Store
+	log     diag.Log
+	cookies *session.Cookies
+	cache   cache
+	names   *seal.MAC
+
+	sessions, activities, notes, logins *seal.Box
+}
+
+// New returns a Manager. It does not touch the store.
+func New(store session.Store, ring *seal.Keyring, options Options) *Manager {
+	cookieKeys := ring.Keys("session cookie")
+	return &Manager{
+		store:      store,
+		log:        options.Log,
+		cookies:    session.NewCookies(cookieKeys[0], cookieKeys[1:]...),
+		cache:      cache{entries: map[string]*cached{}, limit: cmp.Or(options.CacheSize, DefaultCacheSize)},
+		names:      ring.MAC("store names"),
+		sessions:   ring.Box("session", sessionVersion),
+		activities: ring.Box("session activity", activityVersion),
+		notes:      ring.Box("note", timedVersion),
+		logins:     ring.Box("login state", timedVersion),
+	}
+}
+
+// publicKey is the store key for a name that nobody can guess. It does not depend on the secret,
+// so all nodes agree on it throughout a rotation.
+func publicKey(name ...string) session.Key {
+	var w writer
+	w.text(name...)
+	sum := sha256.Sum256(w)
+	return session.Key(sum[:])
+}
+
+func sessionKey(id string) session.Key { return publicKey("session", id) }
+
+// privateKeys are the store keys for a name that could be guessed, such as a user's, so that a
+// reader of the store cannot test for it. There is one for each key of the secret, newest first.
+func (m *Manager) privateKeys(name ...string) []session.Key {
+	var w writer
+	w.text(name...)
+	var keys []session.Key
+	for _, sum := range m.names.Sums(w) {
+		keys = append(keys, session.Key(sum))
+	}
+	return keys
+}
+
+// Create stores s as a new session of app, sets its ID, Application, Created and Expires, and
+// returns the cookie's value. It may fail with ErrTooLarge, ErrLoggedOut or a store's error.
+func (m *Manager) Create(app *App, s *Session, now time.Time) (cookie string, err error) {
+	if s.ID, cookie, err = m.cookies.Issue(app.ID); err != nil {
+		return "", err
+	}
+	s.Application, s.Created, s.Expires = app.ID, now, app.Expires(now, s.Expires)
+	s.lastAccess.Store(now.UnixMilli())
+	body := s.encode()
+	if len(body) > MaxSessionSize {
+		return "", diag.Faultf("have the IdP release fewer values, or stop mapping the largest attribute",
+			"the session is %w: %d bytes, and the limit is %d", ErrTooLarge, len(body), MaxSessionSize)
+	}
+	first := activity{last: now}
+	first.addresses[family(s.ClientAddress)] = spelling(s.ClientAddress)
+	key := sessionKey(s.ID)
+	record := session.Record{Head: m.activities.Seal(first.encode(), key[:]), Body: m.sessions.Seal(body, key[:])}
+	filing := session.Filing{Expires: app.Ends(now, s.Expires).Add(grace), Latest: s.Expires.Add(grace), Tags: m.tagsOf(s)}
+	if err := m.store.Insert(key, record, filing); err != nil {
+		return "", err
+	}
+	// A logout writes its note and then looks for sessions, and this does the reverse, so when
+	// the two race, one of them sees the other.
+	if err := m.checkLogouts(s, now); err != nil {
+		m.discard(s)
+		return "", err
+	}
+	return cookie, nil
+}
+
+func (m *Manager) tagsOf(s *Session) []session.Key {
+	var tags []session.Key
+	if s.NameID.Value != "" {
+		tags = append(tags, m.subjectTags(s.Application, s.IdP, s.NameID)[0])
+	}
+	if name := s.Name(); name != "" {
+		tags = append(tags, m.userTags(name)[0])
+	}
+	return tags
+}
+
+// open unseals a record. known, if not nil, is its body as decoded before. A record that does not
+// open is no session.
+func (m *Manager) open(key session.Key, record session.Record, known *Session) (*Session, activity, error) {
+	plain, _ := m.activities.Open(record.Head, key[:])
+	a, ok := decodeActivity(plain)
+	if ok && known == nil {
+		plain, _ = m.sessions.Open(record.Body, key[:])
+		known, ok = decodeSession(plain)
+	}
+	if !ok {
+		return nil, a, session.ErrNotFound
+	}
+	known.lastAccess.Store(a.last.UnixMilli())
+	return known, a, nil
+}
+
+func (m *Manager) read(key session.Key) (*Session, activity, error) {
+	record, err := m.store.Get(key)
+	if err != nil {
+		return nil, activity{}, err
+	}
+	return m.open(key, record, nil)
+}
+
+// Get returns the stored session with an id, or nil. It does not count as a use of the session,
+// and does not check whether it is still valid.
+func (m *Manager) Get(id string) (*Session, error) {
+	s, _, err := m.read(sessionKey(id))
+	return s, unlessAbsent(err)
+}
+
+// Presented reports whether a browser has ever sent the cookie of the session with an id. exists
+// is false if the session is gone.
+func (m *Manager) Presented(id string) (presented, exists bool, err error) {
+	s, a, err := m.read(sessionKey(id))
+	return a.presented, s != nil, unlessAbsent(err)
+}
+
+// End ends the session with an id in every worker. Ending it again is no error.
+func (m *Manager) End(id string) error { return unlessAbsent(m.store.Delete(sessionKey(id))) }
+
+// discard ends a session that is being refused whether or not that works.
+func (m *Manager) discard(s *Session) {
+	if err := m.End(s.ID); err != nil {
+		m.log.Printf(diag.Warning, "cannot remove session %s: %s", s.ID, diag.Describe(err))
+	}
+}
+
+// Count returns about how many sessions there are, including those that expired moments ago.
+func (m *Manager) Count() (int, error) { return m.store.Count() }
+
+// Sweep drops expired records. The keeper calls it about once a minute.
+func (m *Manager) Sweep(now time.Time) error { return m.store.Sweep(now) }
+
+func unlessAbsent(err error) error {
+	if errors.Is(err, session.ErrNotFound) {
+		return nil
+	}
+	return err
+}
