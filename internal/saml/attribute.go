@@ -22,7 +22,7 @@ type Attribute struct {
 
 // AttributeValue is one value of an Attribute.
 type AttributeValue struct {
-	// Text is all of the element's own text, untrimmed.
+	// Text is all the text in and below the element, untrimmed.
 	Text string
 	// Nil reports xsi:nil.
 	Nil bool

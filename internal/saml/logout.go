@@ -1,0 +1,110 @@
+package saml
+
+import (
+	"cmp"
+	"time"
+
+	"mod_shibgo/internal/xmldoc"
+)
+
+const nsAsyncLogout = "urn:oasis:names:tc:SAML:2.0:protocol:ext:async-slo"
+
+// ReasonAdmin is the Reason of a logout that the user did not ask for, and which may come through another's browser.
+const ReasonAdmin = "urn:oasis:names:tc:SAML:2.0:logout:admin"
+
+// LogoutRequest is an identity provider's signed demand to end a user's sessions.
+type LogoutRequest struct {
+	ID     string
+	Issuer string
+	NameID NameID
+	// SessionIndexes is empty where all of the user's sessions are meant.
+	SessionIndexes []string
+	Reason         string
+	// NotOnOrAfter, unless zero, is until when logins that were issued before the request should be refused.
+	NotOnOrAfter time.Time
+	// Asynchronous means that no LogoutResponse may be sent.
+	Asynchronous bool
+	Replay       Replay
+}
+
+// LogoutResponse is an identity provider's report of success to a LogoutRequest of ours.
+type LogoutResponse struct {
+	Issuer       string
+	InResponseTo string
+	// Partial means that the user's sessions at some other sites may remain.
+	Partial bool
+	// Replay is zero for an unsigned response, whose ID anyone could have made up.
+	Replay Replay
+}
+
+// LogoutRequest checks a LogoutRequest, which must be signed.
+func (r *Receiver) LogoutRequest(m *Message) (*Verified[LogoutRequest], error) {
+	return receive(r, m, (*exchange).logoutRequest)
+}
+
+// LogoutResponse checks a LogoutResponse. If it reports a failure, the error wraps a *StatusError.
+func (r *Receiver) LogoutResponse(m *Message) (*Verified[LogoutResponse], error) {
+	return receive(r, m, (*exchange).logoutResponse)
+}
+
+func (x *exchange) logoutRequest(root *xmldoc.Element) (LogoutRequest, error) {
+	if err := x.expect(root, ParamRequest, NSProtocol, "LogoutRequest"); err != nil {
+		return LogoutRequest{}, err
+	}
+	e, replay, err := x.openLogout(root, false)
+	if err != nil {
+		return LogoutRequest{}, err
+	}
+	end, err := optionalTime(e, "NotOnOrAfter")
+	if err := cmp.Or(err, x.checkValidity(e, "LogoutRequest")); err != nil {
+		return LogoutRequest{}, err
+	}
+	name, err := x.nameID(e)
+	if err != nil {
+		return LogoutRequest{}, err
+	}
+	if name == nil || name.Value == "" {
+		return LogoutRequest{}, malformed("the LogoutRequest has no NameID")
+	}
+	request := LogoutRequest{
+		ID: e.Attr("ID"), Issuer: x.issuer, NameID: *name, Reason: token(e, "Reason"), NotOnOrAfter: end, Replay: replay,
+		Asynchronous: e.Child(NSProtocol, "Extensions").Child(nsAsyncLogout, "Asynchronous") != nil,
+	}
+	for _, index := range e.All(NSProtocol, "SessionIndex") {
+		request.SessionIndexes = append(request.SessionIndexes, index.TrimmedText())
+	}
+	return request, nil
+}
+
+func (x *exchange) logoutResponse(root *xmldoc.Element) (LogoutResponse, error) {
+	if err := x.expect(root, ParamResponse, NSProtocol, "LogoutResponse"); err != nil {
+		return LogoutResponse{}, err
+	}
+	e, replay, err := x.openLogout(root, x.AcceptUnsignedLogoutResponse)
+	if err != nil {
+		return LogoutResponse{}, err
+	}
+	status, err := checkStatus(e, x.issuer)
+	return LogoutResponse{
+		Issuer: x.issuer, InResponseTo: token(e, "InResponseTo"), Partial: status.SubCode == StatusPartialLogout, Replay: replay,
+	}, err
+}
+
+// openLogout verifies a logout message, and checks who sent it, where to, and when.
+func (x *exchange) openLogout(root *xmldoc.Element, acceptUnsigned bool) (*xmldoc.Element, Replay, error) {
+	e, signed, err := x.verifyMessage(root)
+	if err != nil {
+		return nil, Replay{}, err
+	}
+	if !signed && !acceptUnsigned {
+		return nil, Replay{}, x.unsigned("the " + e.Name().Local)
+	}
+	if err := cmp.Or(x.findPeer(ProtocolSAML2), x.checkURL(e, "Destination", signed)); err != nil {
+		return nil, Replay{}, err
+	}
+	replay, err := x.checkHeader(e)
+	if !signed {
+		replay = Replay{}
+	}
+	return e, replay, err
+}

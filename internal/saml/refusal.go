@@ -1,0 +1,85 @@
+package saml
+
+import (
+	"errors"
+	"strconv"
+	"strings"
+
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/xmlsec"
+)
+
+const (
+	fixAtIdP    = "report this to the operator of the identity provider"
+	fixTooLarge = "have the identity provider release fewer attribute values"
+	fixClocks   = "synchronize both clocks with NTP; clockSkew sets the tolerance"
+	fixStale    = "log in again if the page was left open or reloaded; otherwise " + fixClocks
+
+	// maxQuoted bounds how much of a sender's text reaches a log line or a page. An entityID may be this long.
+	maxQuoted = 1024
+)
+
+// issuerError carries the claimed issuer along a refusal's chain.
+type issuerError struct {
+	error
+	issuer string
+}
+
+func (e *issuerError) Unwrap() error { return e.error }
+
+// refusal makes err a Fault that names the issuer, as far as one is known.
+func refusal(issuer string, err error) *diag.Fault {
+	fault := &diag.Fault{Cause: err.Error(), Fix: diag.FixOf(err), Err: err}
+	if fault.Fix == "" {
+		fault.Fix = fixAtIdP
+	}
+	if issuer != "" {
+		fault.Cause += " (issuer " + quote(issuer) + ")"
+		fault.Err = &issuerError{err, clip(issuer)}
+	}
+	return fault
+}
+
+// IssuerOf returns the entityID that a refused message claimed to come from, or "". It is not verified.
+func IssuerOf(err error) string {
+	if e, ok := errors.AsType[*issuerError](err); ok {
+		return e.issuer
+	}
+	return ""
+}
+
+// concealedError stands for any failure between decrypting and verifying. Whoever could
+// tell these apart could decrypt a captured CBC assertion by posting altered copies.
+type concealedError struct{ reason error }
+
+func (e *concealedError) Error() string {
+	return "the encrypted assertion could not be decrypted and verified"
+}
+
+func (e *concealedError) Unwrap() error { return e.reason }
+
+func conceal(reason error) error {
+	return diag.Faultf("check that the identity provider encrypts for our current certificate, and that it signs with a key in its metadata",
+		"%w", &concealedError{reason})
+}
+
+// Concealed returns the reason that a refusal's text withholds, or "". It is for the log
+// alone, and must not reach the client in a page or a redirect.
+func Concealed(err error) string {
+	if e, ok := errors.AsType[*xmlsec.DecryptError](err); ok {
+		return e.Detail
+	}
+	if e, ok := errors.AsType[*concealedError](err); ok {
+		return diag.Describe(e.reason)
+	}
+	return ""
+}
+
+func clip(text string) string {
+	if len(text) <= maxQuoted {
+		return text
+	}
+	return strings.ToValidUTF8(text[:maxQuoted], "") + "…"
+}
+
+func quote(text string) string { return strconv.Quote(clip(text)) }

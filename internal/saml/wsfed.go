@@ -1,0 +1,53 @@
+package saml
+
+import (
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/xmldoc"
+)
+
+const (
+	nsTrust2005 = "http://schemas.xmlsoap.org/ws/2005/02/trust"
+	nsTrust13   = "http://docs.oasis-open.org/ws-sx/ws-trust/200512"
+)
+
+// wsFedLogin follows WS-Federation's passive profile. Nothing around the token is signed, so nothing around it is read.
+func (x *exchange) wsFedLogin(root *xmldoc.Element) (Login, error) {
+	assertion, err := securityToken(root)
+	if err != nil {
+		return Login{}, err
+	}
+	if assertion, err = x.verifyAssertion(assertion, ProtocolWSFed, false); err != nil {
+		return Login{}, err
+	}
+	if isSAML1(assertion) {
+		return x.readSAML1(assertion, ProtocolWSFed)
+	}
+	return x.readSAML2(assertion, ProtocolWSFed)
+}
+
+// securityToken returns the one assertion of a wresult.
+func securityToken(root *xmldoc.Element) (_ *xmldoc.Element, err error) {
+	const name = "RequestSecurityTokenResponse"
+	response, space := root, root.Name().Space
+	if root.Is(space, name+"Collection") {
+		if response, err = required(root, space, name); err != nil {
+			return nil, err
+		}
+	}
+	if !response.Is(nsTrust2005, name) && !response.Is(nsTrust13, name) {
+		return nil, malformed("the wresult is %s, not a %s of WS-Trust", describe(root), name)
+	}
+	holder, err := required(response, space, "RequestedSecurityToken")
+	if err != nil {
+		return nil, err
+	}
+	tokens := holder.Children()
+	if len(tokens) != 1 {
+		return nil, malformed("the RequestedSecurityToken holds %d tokens, not one", len(tokens))
+	}
+	if !tokens[0].Is(NSAssertion1, "Assertion") && !tokens[0].Is(NSAssertion, "Assertion") {
+		return nil, diag.Faultf("have the identity provider issue a SAML 1.1 or 2.0 token, without token encryption",
+			"the security token is %s, not an assertion", describe(tokens[0]))
+	}
+	return tokens[0], nil
+}
