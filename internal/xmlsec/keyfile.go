@@ -33,7 +33,7 @@ func ParsePrivateKey(file []byte, password string) (crypto.Signer, error) {
 		return nil, err
 	}
 	if len(blocks) > 1 {
-		return nil, diag.Faultf("Put each key in a file of its own.", "the file holds %d private keys", len(blocks))
+		return nil, diag.Faultf("put each key in a file of its own", "the file holds %d private keys", len(blocks))
 	}
 	key, err := openPrivateKey(blocks[0], password)
 	if err != nil {
@@ -44,7 +44,7 @@ func ParsePrivateKey(file []byte, password string) (crypto.Signer, error) {
 		key = signer.Public()
 	}
 	if err := checkKey(key); err != nil {
-		return nil, diag.Faultf("Make a new key with shibgo keygen.", "%w", err)
+		return nil, diag.Faultf("make a new key with shibgo keygen", "%w", err)
 	}
 	return signer, nil
 }
@@ -53,16 +53,16 @@ func openPrivateKey(block *pem.Block, password string) (any, error) {
 	if block.Type != encryptedLabel && block.Headers["DEK-Info"] == "" {
 		key, err := parsePlainKey(block.Bytes)
 		if err != nil {
-			return nil, diag.Faultf("Use an RSA or ECDSA key in PKCS#1, PKCS#8 or SEC 1 form.", "the %s cannot be read: %w", block.Type, err)
+			return nil, diag.Faultf("use an RSA or ECDSA key in PKCS#1, PKCS#8 or SEC 1 form", "the %s cannot be read: %w", block.Type, err)
 		}
 		return key, nil
 	}
 	if password == "" {
-		return nil, diag.Faultf("Set password on the CredentialResolver.", "the private key is protected by a password, and none is given")
+		return nil, diag.Faultf("set password on the CredentialResolver", "the private key is protected by a password, and none is given")
 	}
 	key, err := decryptPrivateKey(block, []byte(password))
 	if err != nil {
-		return nil, diag.Faultf("Check the password. If it is right, convert the key: openssl pkcs8 -topk8 -v2 aes256 -in FILE",
+		return nil, diag.Faultf("check the password; if it is right, convert the key: openssl pkcs8 -topk8 -v2 aes256 -in FILE",
 			"the password is wrong, or the private key is protected in a way that is not supported (%w)", err)
 	}
 	return key, nil
@@ -117,7 +117,7 @@ func ParsePublicKeys(file []byte) ([]crypto.PublicKey, error) {
 	for _, block := range blocks {
 		key, err := blockPublicKey(block)
 		if err != nil {
-			return nil, diag.Faultf("Use a whole certificate or public key, for RSA or ECDSA.", "%s: %w", block.Type, err)
+			return nil, diag.Faultf("use a whole certificate or public key, for RSA or ECDSA", "%s: %w", block.Type, err)
 		}
 		keys = append(keys, key)
 	}
@@ -138,7 +138,7 @@ func blockPublicKey(block *pem.Block) (crypto.PublicKey, error) {
 	return ParsePublicKey(der)
 }
 
-const copyAgain = "Copy the file again from its source."
+const copyAgain = "copy the file again from its source"
 
 // readBlocks returns the blocks whose label ends in one of those wanted, or else says what the file holds.
 func readBlocks(file []byte, wanted ...string) ([]*pem.Block, error) {
@@ -153,7 +153,7 @@ func readBlocks(file []byte, wanted ...string) ([]*pem.Block, error) {
 		}
 	}
 	if len(matching) == 0 {
-		return nil, diag.Faultf("Check that the paths of key and certificate are not swapped.",
+		return nil, diag.Faultf("check that the paths of key and certificate are not swapped",
 			"the file holds a %s, but no %s", blocks[0].Type, strings.Join(wanted, " or "))
 	}
 	return matching, nil
@@ -166,7 +166,7 @@ func decodeFile(file []byte) ([]*pem.Block, error) {
 	}
 	decoded, err := charset.Decode(file)
 	if err != nil {
-		return nil, diag.Faultf("Save the file as PEM text in ASCII or UTF-8.", "the file is neither DER nor text: %w", err)
+		return nil, diag.Faultf("save the file as PEM text in ASCII or UTF-8", "the file is neither DER nor text: %w", err)
 	}
 	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n", "\uFEFF", "", "----------", "-----\n-----").Replace(string(decoded)), "\n")
 	for i := range lines {
@@ -188,14 +188,14 @@ func decodeFile(file []byte) ([]*pem.Block, error) {
 	if der, err := DecodeBase64(string(text)); err == nil && derLabel(der) != "" {
 		return labelled(derLabel(der), der)
 	}
-	return nil, diag.Faultf("A PEM file has a line that starts with -----BEGIN.", "the file is neither PEM nor whole DER")
+	return nil, diag.Faultf("a PEM file has a line that starts with -----BEGIN", "the file is neither PEM nor whole DER")
 }
 
 const pkcs12Label = "PKCS12"
 
 func labelled(label string, der []byte) ([]*pem.Block, error) {
 	if label == pkcs12Label {
-		return nil, diag.Faultf("Convert it to PEM: openssl pkcs12 -nodes -in FILE", "the file is PKCS#12, which is not supported")
+		return nil, diag.Faultf("convert it to PEM: openssl pkcs12 -nodes -in FILE", "the file is PKCS#12, which is not supported")
 	}
 	return []*pem.Block{{Type: label, Bytes: der}}, nil
 }
