@@ -146,7 +146,12 @@ func (d *Decoder) nameID(r *run, id saml.NameID) value {
 		"Name": id.Value, "Format": id.Format, "SPProvidedID": id.SPProvidedID,
 		"NameQualifier": id.NameQualifier, "SPNameQualifier": id.SPNameQualifier,
 	}
-	text := expand(cmp.Or(d.Formatter, "$Name!!$NameQualifier!!$SPNameQualifier"), wordMarks, func(key string) string { return fields[key] })
+	text := expand(cmp.Or(d.Formatter, "$Name!!$NameQualifier!!$SPNameQualifier"), wordMarks, func(key string) string {
+		if field, known := fields[key]; known {
+			return field
+		}
+		return key // as mod_shib does, and applications have stored the result
+	})
 	return value{text: text, core: id.Value, scope: id.NameQualifier, nameID: &id}
 }
 

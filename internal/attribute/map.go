@@ -86,7 +86,8 @@ func (m *Map) extract(r *run) {
 	if id := r.NameID; id != nil {
 		m.findNameID(id).extract(r, "", []saml.AttributeValue{{Text: id.Value, NameID: id}})
 	}
-	for _, a := range r.Attributes {
+	// Backwards, as mod_shib does: see Pipeline.Run.
+	for _, a := range slices.Backward(r.Attributes) {
 		m.find(a.Name, a.NameFormat).extract(r, "", a.Values)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"mod_shibgo/internal/diag"
@@ -50,8 +51,8 @@ type Extractor interface {
 	ids(metadataPrefix string) []string
 }
 
-// Run returns the user's attributes, and notes for the log on what was left out and why. A note
-// is a Warning where a value was dropped, and Info where an attribute is merely not mapped. It holds no value.
+// Run returns the user's attributes, sorted by id, and notes for the log on what was left out and why.
+// A note is a Warning where a value was dropped, and Info where an attribute is merely not mapped. It holds no value.
 func (p *Pipeline) Run(login Login) ([]Attribute, []diag.Message) {
 	r := newRun(login, p.MetadataPrefix)
 	for _, extractor := range p.Extractors {
@@ -65,7 +66,11 @@ func (p *Pipeline) Run(login Login) ([]Attribute, []diag.Message) {
 	for _, resolver := range p.Resolvers {
 		resolver.resolve(r)
 	}
-	// As in mod_shib, a resolver's values come first, and so win REMOTE_USER.
+	// Where several items share an id, their order picks REMOTE_USER, so it is mod_shib's: any
+	// resolver turns the extracted ones round, and puts its own before them.
+	if len(p.Resolvers) > 0 {
+		slices.Reverse(r.items[:extracted])
+	}
 	return flatten(slices.Concat(r.items[extracted:], r.items[:extracted])), r.notes
 }
 
@@ -220,5 +225,6 @@ func flatten(items []*item) []Attribute {
 			}
 		}
 	}
+	slices.SortStableFunc(all, func(a, b Attribute) int { return strings.Compare(a.ID, b.ID) })
 	return all
 }

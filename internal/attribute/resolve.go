@@ -9,11 +9,25 @@ import (
 	"mod_shibgo/internal/diag"
 )
 
-// Resolver derives attributes from those that passed the filters: a Rewrite or a Template.
+// Resolver derives attributes from those that passed the filters: a Rewrite, a Template or a Query.
 type Resolver interface {
 	resolve(*run)
 	ids() []string
 }
+
+// Query stands for a resolver that would ask an attribute authority, which is not implemented.
+type Query struct {
+	Pos diag.Pos
+}
+
+func (q Query) resolve(r *run) {
+	if len(r.Attributes) == 0 {
+		r.note(diag.Warning, q.Pos, "have the identity provider send attributes with the login",
+			"the login brought no attributes, and attribute queries are not implemented")
+	}
+}
+
+func (Query) ids() []string { return nil }
 
 // Rewrite changes each value of the attribute Source, in place or, if Dest is set, into a new attribute.
 type Rewrite struct {

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -9,7 +8,6 @@ import (
 
 	"mod_shibgo/internal/attribute"
 	"mod_shibgo/internal/diag"
-	"mod_shibgo/internal/metadata"
 	"mod_shibgo/internal/pattern"
 )
 
@@ -44,8 +42,7 @@ func (r *policyReader) typedFunctor(n *node, use string) (attribute.Matcher, err
 		return attribute.Count(id, n.integer("minimum", 0), n.integer("maximum", math.MaxInt32)), err
 	case "IssuerInEntityGroup", "IssuerRegistrationAuthority", "IssuerEntityMatcher",
 		"IssuerEntityAttributeExactMatch", "IssuerEntityAttributeRegexMatch":
-		test, err := issuerTest(n, kind)
-		return attribute.IssuerEntity(test), err
+		return issuerFunctor(n, kind)
 	case "InEntityGroup", "RegistrationAuthority", "EntityMatcher", "NameIDFormatExactMatch",
 		"EntityAttributeExactMatch", "EntityAttributeRegexMatch":
 		return requesterFunctor(n, kind), nil
@@ -150,25 +147,3 @@ func needed(n *node, name string) (string, error) {
 }
 
 func missing(name string) error { return diag.Faultf("", "it needs the attribute %s", name) }
-
-func issuerTest(n *node, kind string) (func(*metadata.Entity) bool, error) {
-	switch kind {
-	case "IssuerInEntityGroup":
-		group, err := needed(n, "groupID")
-		if n.boolean("checkAffiliations", false) {
-			err = errors.New("checkAffiliations is not implemented")
-		}
-		return func(e *metadata.Entity) bool { return slices.Contains(e.Groups, group) }, err
-	case "IssuerRegistrationAuthority":
-		words, err := needed(n, "registrars")
-		registrars, silent := strings.Fields(words), n.boolean("matchIfMetadataSilent", false)
-		return func(e *metadata.Entity) bool {
-			return slices.Contains(registrars, e.RegistrationAuthority) || silent && e.RegistrationAuthority == ""
-		}, err
-	}
-	return issuerMatcher(n, cmp.Or(n.str("matcher"), "EntityAttributes"))
-}
-
-func issuerMatcher(n *node, kind string) (func(*metadata.Entity) bool, error) {
-	return nil, diag.Faultf("", "the matcher %s is not implemented", kind)
-}

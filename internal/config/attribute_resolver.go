@@ -26,7 +26,7 @@ func attributeResolvers(n *node) []attribute.Resolver {
 	default:
 		n.unknownType(kind, "Transform", "Template", "LowerCase", "UpperCase", "Chaining")
 	}
-	return nil
+	return []attribute.Resolver{attribute.Query{Pos: n.pos}}
 }
 
 func rewrite(n *node, source string, change func(string) (string, bool)) attribute.Rewrite {
@@ -79,7 +79,7 @@ func templateResolver(n *node) attribute.Template {
 	}
 	for _, name := range t.Names() {
 		if !slices.Contains(t.Sources, name) {
-			n.warnf("list it in sources; if a dot or dash is meant to follow the name, put $ before that", "$%s is not a source, so it stands for nothing", name)
+			n.warnf("list it in sources; a name runs on over letters, digits and _-.[]", "$%s is not a source, so it stands for nothing", name)
 		}
 	}
 	return t

@@ -1,0 +1,46 @@
+package attribute
+
+import (
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func person() record {
+	return record{"name": leaves("$name"), "mail": leaves("m1", "m2"), "home": {{inside: record{"city": leaves("Ur")}}}}
+}
+
+func TestFormat(t *testing.T) {
+	for formatter, want := range map[string]string{
+		" $name <$mail> ":               "$name <m1>",
+		"$mail.[1],$mail.[2],$mail.[x]": "m2,,",
+		"$home.city/$home.[0].city":     "Ur/Ur",
+		"$mail._string $none.deeper":    "m1",
+		"$$5 $é$":                       "$5 é",
+	} {
+		assert.Equal(t, want, person().format(formatter), formatter)
+	}
+}
+
+func FuzzFormatter(f *testing.F) {
+	f.Add("$home.[0].city $$ $")
+	f.Add(`$1\$\\`)
+	re := regexp.MustCompile("(x)")
+	f.Fuzz(func(t *testing.T, formatter string) {
+		formatted := person().format(formatter)
+		change, err := Replace(re, formatter)
+		if err == nil {
+			_, changed := change("y")
+			require.False(t, changed)
+		}
+		if !strings.ContainsAny(formatter, `$\`) {
+			require.NoError(t, err)
+			replaced, _ := change("x")
+			require.Equal(t, strings.TrimSpace(formatter), formatted)
+			require.Equal(t, formatted, replaced)
+		}
+	})
+}
