@@ -26,6 +26,9 @@ type Entity struct {
 	Scopes []Scope
 	// Roles are the identity provider roles, in document order.
 	Roles []*Role
+
+	groupAuthorities []string // who registered the groups around it
+	origin           string   // its file within a Folder source
 }
 
 // IdP returns the first identity provider role that supports one of the protocols and is valid at now, or nil.
@@ -41,6 +44,14 @@ func (e *Entity) IdP(protocols Protocol, now time.Time) *Role {
 // expired reports whether a validUntil, which may be absent, has passed.
 func expired(validUntil, now time.Time) bool {
 	return !validUntil.IsZero() && !now.Before(validUntil)
+}
+
+// earliest returns the sooner of two times, either of which may be absent.
+func earliest(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
 }
 
 // Protocol is a set of single sign-on protocols.
@@ -77,6 +88,8 @@ type Role struct {
 	Contacts                []Contact
 	UI                      UIInfo
 	Hints                   Hints
+
+	tokenService bool // a RoleDescriptor, not an IDPSSODescriptor
 }
 
 // Endpoint is a service of an identity provider. Its locations are http(s) URLs; others are dropped on reading.
@@ -108,7 +121,7 @@ type Scope struct {
 // Attribute is one of an entity's EntityAttributes, also called a tag.
 type Attribute struct {
 	Name, NameFormat string
-	Values           []string
+	Values           []string // as written, with any white space around them
 }
 
 // Organization is the body that is responsible for an entity.

@@ -2,8 +2,9 @@ package metadata
 
 import (
 	"crypto"
-	"crypto/x509"
 	"sync"
+
+	"mod_shibgo/internal/xmlsec"
 )
 
 // KeyUse is the use attribute of a KeyDescriptor.
@@ -31,7 +32,7 @@ type Key struct {
 // Public parses the key on first use. It returns nil for a key of a kind that we cannot read.
 func (k *Key) Public() crypto.PublicKey {
 	k.once.Do(func() {
-		if public, err := x509.ParsePKIXPublicKey(k.SPKI); err == nil {
+		if public, err := xmlsec.ParsePublicKey(k.SPKI); err == nil {
 			k.public = public
 		}
 	})

@@ -1,0 +1,138 @@
+package metadata
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	"mod_shibgo/internal/diag"
+)
+
+// clockTick is how coarse the kernel's file times may be. A file is read only once it is older,
+// since a second change within the same tick would leave its stamp as it was.
+const clockTick = 10 * time.Millisecond
+
+// files lists a local source's files, with a stamp that differs whenever any of them does.
+func (p *provider) files() (paths []string, stamp string, err error) {
+	switch p.Kind {
+	case Inline:
+		return nil, "", nil
+	case Folder:
+		if paths, err = listFolder(p.Location, p.Nested); err != nil {
+			return nil, "", unreadable(err)
+		}
+	default:
+		paths = []string{p.Location}
+	}
+	stamps := make([]string, len(paths))
+	for i, path := range paths {
+		info, err := os.Stat(path)
+		if err != nil {
+			return nil, "", unreadable(err)
+		}
+		stat := info.Sys().(*syscall.Stat_t)
+		stamps[i] = fmt.Sprint(path, stat.Ino, stat.Size, stat.Mtim.Nano(), stat.Ctim.Nano())
+		if age := time.Since(time.Unix(stat.Ctim.Unix())); age.Abs() < clockTick {
+			time.Sleep(clockTick - age)
+		}
+	}
+	return paths, digestOf(stamps), nil
+}
+
+// listFolder returns the files in name order. It leaves out hidden ones and editors' backups, which would
+// keep alive what the operator has removed, and does not follow links to folders, which could go round in circles.
+func listFolder(dir string, nested bool) ([]string, error) {
+	entries, err := os.ReadDir(dir)
+	var paths []string
+	for _, entry := range entries {
+		path := filepath.Join(dir, entry.Name())
+		switch info, statErr := os.Stat(path); {
+		case strings.HasPrefix(entry.Name(), ".") || strings.HasSuffix(entry.Name(), "~"):
+		case statErr == nil && info.Mode().IsRegular():
+			paths = append(paths, path)
+		case statErr != nil && !errors.Is(statErr, fs.ErrNotExist):
+			return nil, statErr
+		case nested && entry.IsDir():
+			below, err := listFolder(path, true)
+			if err != nil {
+				return nil, err
+			}
+			paths = append(paths, below...)
+		}
+	}
+	return paths, err
+}
+
+func unreadable(err error) error {
+	fix := "correct the path; a relative one starts at the configuration's folder"
+	if errors.Is(err, fs.ErrPermission) {
+		fix = "let httpd's user read it, or reload httpd after each change"
+	}
+	return diag.Faultf(fix, "%w", err)
+}
+
+// indexLocal replaces the index of a File, Inline or Folder source.
+func (p *provider) indexLocal(paths []string, stamp string, how reading) error {
+	if p.Kind == Inline {
+		return p.indexDocument(bytes.NewReader(p.Content), how, version{}, how.now)
+	}
+	w, err := p.newIndexer(how, version{tag: stamp})
+	if err != nil {
+		return err
+	}
+	defer w.discard()
+	var problems []string
+	for _, path := range paths {
+		if p.Kind == File {
+			err = w.addFile(path, "")
+		} else if fault := w.addFile(path, path); fault != nil {
+			problems = append(problems, path+": "+diag.Describe(fault))
+			err = w.carryOver(path)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	w.problem = abridge(problems)
+	return w.publish()
+}
+
+// abridge joins the first few of the texts.
+func abridge(texts []string) string {
+	const shown = 5
+	if len(texts) > shown {
+		return fmt.Sprintf("%s; and %d more", strings.Join(texts[:shown], "; "), len(texts)-shown)
+	}
+	return strings.Join(texts, "; ")
+}
+
+func (w *indexer) addFile(path, origin string) error {
+	file, _, err := openRegular(os.OpenFile, path, os.O_RDONLY)
+	if err != nil {
+		return unreadable(err)
+	}
+	defer file.Close()
+	return w.addDocument(file, origin)
+}
+
+// carryOver keeps the last good copy of one file in a Folder.
+func (w *indexer) carryOver(origin string) error {
+	old, err := w.provider.openIndex()
+	if err != nil {
+		return nil // there is none
+	}
+	defer old.close()
+	return old.each(func(e *Entity) error {
+		if e.origin != origin {
+			return nil
+		}
+		w.entities++
+		return w.add(e)
+	})
+}

@@ -1,0 +1,229 @@
+package metadata
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/sha1"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"mod_shibgo/internal/diag"
+)
+
+const (
+	queryTimeout = 5 * time.Second
+	maxAnswer    = 2 << 20 // bytes of XML for one entity
+	// queryPatience is how long a request waits for its turn, or for another's query.
+	queryPatience = 3 * time.Second
+	// missLife is how long "no such entity" is believed, and downLife how long a failure is.
+	missLife = time.Minute
+	downLife = 10 * time.Second
+)
+
+var errBusy = diag.Faultf("if this lasts, ask the service's operator why it is slow", "too many requests are waiting for it")
+
+// A query finds one entity at a query service, on behalf of one request.
+type query struct {
+	*provider
+	env      Env
+	entityID string
+	now      time.Time
+	kept     *answer // perhaps due or expired
+}
+
+// resolve returns the kept answer or asks for one. Only an eighth of the workers may be asking and a quarter
+// waiting, and once a wait has been in vain nobody waits for a while, so a slow service leaves the rest free.
+func (q *query) resolve() (*Entity, error) {
+	if entity, settled, err := q.recall(); settled {
+		return entity, err
+	}
+	locks, err := q.store.locker()
+	if err != nil {
+		return q.fallBack(err)
+	}
+	defer locks.release()
+	workers := cmp.Or(q.env.Workers, 150)
+	var entity *Entity
+	var settled bool
+	turn := func() bool {
+		mine := locks.try(q.name + q.entityID)
+		entity, settled, err = q.recall()
+		return settled || mine && locks.tryOneOf("asking "+q.name, min(max(workers/8, 1), 8))
+	}
+	if !turn() {
+		if q.usable() || q.loadMiss(slowMark, q.now) != nil || !locks.tryOneOf("waiting "+q.name, max(workers/4, 1)) {
+			return q.fallBack(errBusy)
+		}
+		if !poll(time.Now().Add(queryPatience), turn) {
+			q.saveMiss(slowMark, miss{until: q.now.Add(queryPatience + downLife)})
+			return q.fallBack(errBusy)
+		}
+	}
+	if settled {
+		return entity, err
+	}
+	return q.ask()
+}
+
+// recall answers from what is kept, if that settles it.
+func (q *query) recall() (entity *Entity, settled bool, err error) {
+	if q.kept = q.loadAnswer(q.entityID); q.usable() && q.now.Before(q.kept.due) {
+		return &q.kept.entity, true, nil
+	}
+	if m := q.loadMiss(q.entityID, q.now); m != nil {
+		entity, err = q.missed(m)
+		return entity, true, err
+	}
+	return nil, false, nil
+}
+
+func (q *query) usable() bool { return q.kept != nil && !expired(q.kept.entity.ValidUntil, q.now) }
+
+// fallBack returns the last good answer while it is valid.
+func (q *query) fallBack(cause error) (*Entity, error) {
+	if q.usable() {
+		return &q.kept.entity, nil
+	}
+	return nil, q.notReady(cause)
+}
+
+func (q *query) missed(m *miss) (*Entity, error) {
+	switch cause := errors.New(m.cause); {
+	case m.outcome == absent:
+		return nil, nil
+	case m.outcome == down || q.usable():
+		return q.fallBack(cause)
+	case m.outcome == lapsed:
+		return nil, fmt.Errorf("%w for %q from %s: %v", ErrExpired, q.entityID, q, cause)
+	default:
+		return nil, q.unknown(q.entityID, cause)
+	}
+}
+
+// ask puts the question, and keeps the outcome for all workers.
+func (q *query) ask() (*Entity, error) {
+	began := time.Now()
+	a, outcome, err := q.fetch()
+	now := q.now.Add(time.Since(began))
+	if a != nil {
+		a.due = now.Add(q.Schedule.after(a.entity.ValidUntil, a.cacheDuration, now))
+		q.report(now, q.saveAnswer(a))
+		return &a.entity, nil
+	}
+	m := miss{outcome: outcome, until: now.Add(downLife)}
+	if q.report(now, err); err != nil {
+		m.cause = diag.Describe(err)
+	} else {
+		m.until = now.Add(min(missLife, q.Schedule.Min))
+		q.report(now, q.store.remove(q.answerName(q.entityID)))
+	}
+	if err != nil || !q.Query.ForgetMisses {
+		q.saveMiss(q.entityID, m)
+	}
+	return q.missed(&m)
+}
+
+func (q *query) report(now time.Time, err error) {
+	if err != nil {
+		err = fmt.Errorf("the query for %q failed: %w", q.entityID, err)
+		q.env.Log.Printf(diag.Warning, "%s", diag.Describe(q.about(err)))
+	}
+	q.note(now, time.Time{}, err)
+}
+
+// fetch returns an answer, or else why there is none.
+func (q *query) fetch() (*answer, outcome, error) {
+	ask := request{url: q.address(), accept: cmp.Or(q.Query.Accept, metadataType), timeout: queryTimeout, stall: defaultStall}
+	if q.usable() {
+		ask.have = q.kept.version
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 2*max(queryTimeout, q.Transport.Timeout)) // for revocation lists too
+	defer cancel()
+	body, err := q.get(ctx, ask)
+	var content []byte
+	if err == nil {
+		defer body.close()
+		content, err = io.ReadAll(io.LimitReader(body, maxAnswer+1))
+	}
+	switch {
+	case errors.Is(err, errNotModified):
+		return q.kept, absent, nil
+	case errors.Is(err, errNotFound):
+		return nil, absent, nil
+	case err != nil:
+		return nil, down, err
+	}
+	entity, doc, err := q.readOne(bytes.NewReader(content), q.entityID, reading{ctx: ctx, now: q.now, online: true})
+	switch {
+	case errors.Is(err, errLapsed):
+		return nil, lapsed, err
+	case err != nil:
+		return nil, refused, err
+	case entity == nil:
+		return nil, absent, nil
+	}
+	return &answer{entity: *entity, version: body.version, cacheDuration: doc.cacheDuration}, absent, nil
+}
+
+func (q *query) address() string {
+	id := q.entityID
+	switch {
+	case q.Query.Hash == "SHA1":
+		id = fmt.Sprintf("%x", sha1.Sum([]byte(id)))
+	case q.Query.Hash == "SHA256":
+		id = fmt.Sprintf("%x", sha256.Sum256([]byte(id)))
+	case strings.Trim(id, ".") == "": // "." and ".." would name another resource
+		id = strings.ReplaceAll(id, ".", "%2E")
+	case !q.Query.Unescaped:
+		id = strings.ReplaceAll(url.QueryEscape(id), "+", "%20")
+	}
+	return strings.Replace(q.Location, "$entityID", id, 1)
+}
+
+// readOne reads a document that should describe one entity. That is nil if the filters drop it or it is no identity provider.
+func (s *Source) readOne(in io.Reader, entityID string, how reading) (entity *Entity, doc document, err error) {
+	how.only, how.warn = entityID, func(error) {}
+	doc, err = s.read(in, how, func(e *Entity) error {
+		entity = cmp.Or(entity, e)
+		return nil
+	})
+	switch {
+	case err != nil:
+		return nil, doc, err
+	case doc.entities == 0:
+		return nil, doc, diag.Faultf("tell whoever runs the source", "the answer describes another entityID than was asked for")
+	case entity != nil && expired(entity.ValidUntil, how.now):
+		return nil, doc, lapsedAt(entity.ValidUntil)
+	}
+	return entity, doc, nil
+}
+
+// readNamedFile reads an entity from a LocalQuery source.
+func (p *provider) readNamedFile(entityID string, now time.Time) (*Entity, error) {
+	name := filepath.Join(p.Location, fmt.Sprintf("%x.xml", sha1.Sum([]byte(entityID))))
+	file, _, err := openRegular(os.OpenFile, name, os.O_RDONLY)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, p.unknown(entityID, diag.Faultf("let httpd's user read it", "%w", err))
+	}
+	defer file.Close()
+	entity, _, err := p.readOne(file, entityID, reading{ctx: context.Background(), now: now})
+	if errors.Is(err, errLapsed) {
+		return nil, fault(err, "%w for %q in %s: %v", ErrExpired, entityID, name, err)
+	}
+	if err != nil {
+		return nil, p.unknown(entityID, fmt.Errorf("%s: %w", name, err))
+	}
+	return entity, nil
+}

@@ -1,0 +1,186 @@
+package metadata
+
+import (
+	"context"
+	"errors"
+	"io"
+	"time"
+
+	"mod_shibgo/internal/diag"
+)
+
+const (
+	// localRetry is when a refused file is tried again though it has not changed: time alone can mend it, or room on the disk.
+	localRetry = 10 * time.Minute
+	// maxEagerRetry caps the back-off while there is no usable copy, and logins are failing.
+	maxEagerRetry = time.Minute
+)
+
+// A refresher keeps one source's index current.
+type refresher struct {
+	*provider
+	log      diag.Log
+	due      time.Time // of the next download, or the next try of a refused file
+	failures int       // in a row
+	tried    string    // the stamp of the local files when they were last read
+
+	refusals, expiry, warnings complaint
+}
+
+func newRefresher(p *provider, log diag.Log) *refresher {
+	quiet := complaint{log: log}
+	return &refresher{provider: p, log: log, refusals: quiet, expiry: quiet, warnings: quiet}
+}
+
+// step does whatever is due, and reports whether it has made a new index.
+func (r *refresher) step(ctx context.Context, now time.Time) (renewed bool) {
+	old := r.summary()
+	if work := r.work(old, now); work != nil {
+		renewed = r.attempt(ctx, work, now)
+	}
+	if renewed {
+		old = r.summary()
+	}
+	if err := old.expiryWarning(now); err == nil {
+		r.expiry.say(diag.Warning, nil, now)
+	} else if expired(old.validUntil, now) {
+		r.expiry.say(diag.Error, r.about(err), now)
+	} else {
+		r.expiry.say(diag.Warning, r.about(err), now)
+	}
+	return renewed
+}
+
+// work returns what needs doing, or nil.
+func (r *refresher) work(old *indexSummary, now time.Time) func(reading) error {
+	waiting := now.Before(r.due)
+	if r.Kind == Remote {
+		if waiting && (old != nil || r.failures > 0) {
+			return nil
+		}
+		return r.download
+	}
+	if old != nil && (r.Static || r.Kind == Inline) {
+		return nil
+	}
+	paths, stamp, err := r.files()
+	unchanged := err == nil && old != nil && old.version.tag == stamp
+	switch {
+	case unchanged && r.failures > 0: // readable again, and the same as before
+		return func(reading) error { return errNotModified }
+	case unchanged && (old.problem == "" || now.Sub(old.loaded) < localRetry):
+		return nil
+	case r.failures > 0 && stamp == r.tried && waiting:
+		return nil
+	}
+	return func(how reading) error {
+		if r.tried = stamp; err != nil {
+			return err
+		}
+		return r.indexLocal(paths, stamp, how)
+	}
+}
+
+// attempt does the work unless another keeper is at it, and records how it went.
+func (r *refresher) attempt(ctx context.Context, work func(reading) error, now time.Time) (renewed bool) {
+	began := time.Now()
+	locks, err := r.store.locker()
+	if err == nil {
+		defer locks.release()
+		if !locks.try(r.name) {
+			return false
+		}
+		warn := func(err error) { r.warnings.say(diag.Warning, r.about(err), now) }
+		err = recovering(func() error { return work(reading{ctx: ctx, now: now, online: true, warn: warn}) })
+	}
+	if ctx.Err() != nil {
+		return false
+	}
+	renewed = err == nil
+	if errors.Is(err, errNotModified) {
+		err = nil
+	}
+	r.record(err, renewed, now.Add(time.Since(began)))
+	return renewed
+}
+
+func (r *refresher) record(err error, renewed bool, now time.Time) {
+	current := r.summary()
+	if r.failures++; err == nil {
+		r.failures = 0
+	}
+	if r.Kind == Remote {
+		r.due = now.Add(r.delay(current, now))
+		r.note(now, r.due, err)
+	} else {
+		r.due = now.Add(localRetry)
+		r.note(now, time.Time{}, err)
+	}
+	if err != nil {
+		err = r.refusal(err)
+	} else if current != nil && current.problem != "" {
+		err = r.about(errors.New(current.problem))
+	}
+	r.refusals.say(diag.Error, err, now)
+	if renewed && current != nil {
+		r.log.Printf(diag.Info, "metadata %s: loaded %d identity providers of %d entities", r, current.idps, current.entities)
+	}
+}
+
+// delay returns how long to wait before the next download.
+func (r *refresher) delay(current *indexSummary, now time.Time) time.Duration {
+	doubled := func(first, limit time.Duration) time.Duration {
+		for n := 1; n < r.failures && first < limit; n++ {
+			first *= 2
+		}
+		return min(first, limit)
+	}
+	if current == nil || expired(current.validUntil, now) {
+		return doubled(tick, min(maxEagerRetry, r.Schedule.Min))
+	}
+	lapse := current.validUntil
+	if current.nextLapse.After(now) {
+		lapse = earliest(lapse, current.nextLapse)
+	}
+	usual := r.Schedule.after(lapse, current.cacheDuration, now)
+	if r.failures > 0 {
+		return doubled(r.Schedule.Min, usual)
+	}
+	return usual
+}
+
+// download fetches a Remote source, and verifies, filters, indexes and backs it up as it arrives.
+func (r *refresher) download(how reading) error {
+	ask := request{url: r.Location, accept: metadataType + ", application/xml;q=0.9, */*;q=0.5", timeout: maxDownload, stall: defaultStall}
+	// A copy that has expired is asked for afresh, in case a cache on the way keeps vouching for it.
+	if old := r.summary(); old != nil && !expired(old.validUntil, how.now) {
+		ask.have = old.version
+	}
+	var spare *backup
+	if r.BackingFile != "" {
+		var err error
+		if spare, err = r.newBackup(); err != nil {
+			how.warn(err)
+		} else {
+			defer spare.draft.discard()
+		}
+	}
+	if spare != nil && spare.missing {
+		ask.have = version{}
+	}
+	body, err := r.get(how.ctx, ask)
+	if err != nil {
+		return err
+	}
+	defer body.close()
+	if spare == nil {
+		return r.indexDocument(body, how, body.version, how.now)
+	}
+	if err := r.indexDocument(io.TeeReader(body, spare), how, body.version, how.now); err != nil {
+		return err
+	}
+	if err := spare.publish(); err != nil {
+		how.warn(err)
+	}
+	return nil
+}

@@ -1,0 +1,184 @@
+package metadata
+
+import (
+	"errors"
+	"strings"
+	"sync"
+	"time"
+
+	"mod_shibgo/internal/diag"
+)
+
+// The reasons why Lookup finds nothing, for errors.Is. The error itself is a *diag.Fault that names the source.
+var (
+	ErrUnknown = errors.New("no metadata")
+	ErrExpired = errors.New("expired metadata")
+	// ErrNotReady means that asking again later may help: a first copy has not arrived,
+	// or a query service is down or busy.
+	ErrNotReady = errors.New("metadata is not available")
+)
+
+// A worker remembers the entities that it has just read, which bounds both its memory and how long it can miss a change.
+const (
+	cacheLife    = time.Second
+	cacheEntries = 32
+	maxEntityID  = 1024 // SAML's own limit
+)
+
+// Resolver reads one application's metadata. It holds no file open, and is safe for concurrent use.
+type Resolver struct {
+	env       Env
+	providers func() chain
+	offline   bool
+
+	mutex   sync.RWMutex
+	cache   map[string]cached
+	census  Census
+	counted time.Time
+}
+
+type cached struct {
+	entity *Entity
+	read   time.Time
+}
+
+// Open returns a Resolver over the sources, of which the first to have an entity wins. It does no work yet.
+func Open(sources []*Source, env Env) *Resolver {
+	return &Resolver{env: env, providers: sync.OnceValue(func() chain {
+		if len(sources) == 0 {
+			return nil
+		}
+		return newStore(env).providers(sources)
+	})}
+}
+
+// Lookup returns the identity provider with this entityID. It does not keep the string.
+func (r *Resolver) Lookup(entityID string, now time.Time) (*Entity, error) {
+	r.mutex.RLock()
+	hit, found := r.cache[entityID]
+	r.mutex.RUnlock()
+	if found && now.Sub(hit.read).Abs() < cacheLife && !expired(hit.entity.ValidUntil, now) {
+		return hit.entity, nil
+	}
+	if !validEntityID(entityID) {
+		return nil, diag.Faultf("", "%w for an entityID that is empty, longer than %d bytes or holds control characters", ErrUnknown, maxEntityID)
+	}
+	entity, err := r.search(strings.Clone(entityID), now)
+	if err == nil {
+		r.remember(entity, now)
+	}
+	return entity, err
+}
+
+func validEntityID(id string) bool {
+	return id != "" && len(id) <= maxEntityID && !strings.ContainsFunc(id, func(r rune) bool { return r < ' ' })
+}
+
+func (r *Resolver) remember(entity *Entity, now time.Time) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if r.cache == nil {
+		r.cache = make(map[string]cached)
+	}
+	delete(r.cache, entity.ID) // or the old key would keep the old record in memory
+	for id, old := range r.cache {
+		if len(r.cache) >= cacheEntries || now.Sub(old.read).Abs() >= cacheLife {
+			delete(r.cache, id)
+		}
+	}
+	r.cache[entity.ID] = cached{entity, now}
+}
+
+// search asks each source in turn. If none has a valid entity, it returns the most telling of their errors.
+func (r *Resolver) search(entityID string, now time.Time) (*Entity, error) {
+	var best error
+	for _, p := range r.providers() {
+		entity, err := r.ask(p, entityID, now)
+		if entity != nil && !expired(entity.ValidUntil, now) {
+			return entity, nil
+		}
+		if entity != nil {
+			err = p.expiredEntity(entityID, entity.ValidUntil)
+		}
+		if weight(err) > weight(best) {
+			best = err
+		}
+	}
+	if best == nil {
+		best = diag.Faultf("add the identity provider's metadata, and check the entityID's spelling and the MetadataFilters",
+			"%w for the identity provider %q", ErrUnknown, entityID)
+	}
+	return nil, best
+}
+
+func weight(err error) int {
+	switch {
+	case err == nil:
+		return 0
+	case errors.Is(err, ErrExpired):
+		return 3
+	case errors.Is(err, ErrNotReady):
+		return 2
+	}
+	return 1
+}
+
+// ask returns neither an entity nor an error where a working source just lacks the entity.
+func (r *Resolver) ask(p *provider, entityID string, now time.Time) (*Entity, error) {
+	switch {
+	case p.Kind == Query && r.offline:
+		return nil, p.notReady(errors.New("only a running server asks a query service"))
+	case p.Kind == Query:
+		return (&query{provider: p, env: r.env, entityID: entityID, now: now}).resolve()
+	case p.Kind == LocalQuery:
+		return p.readNamedFile(entityID, now)
+	}
+	x, err := p.openIndex()
+	if err != nil {
+		return nil, p.withoutIndex(entityID)
+	}
+	defer x.close()
+	entity, err := x.find(entityID)
+	if err != nil {
+		p.dropDamaged(x, err)
+		return nil, p.notReady(err)
+	}
+	return entity, nil
+}
+
+// dropDamaged removes an index whose body does not open, which makes the keeper build another.
+func (p *provider) dropDamaged(x *index, err error) {
+	if current := p.summary(); errors.Is(err, errDamaged) && current != nil && current.generation == x.generation {
+		_ = p.store.remove(p.name + indexSuffix) // the caller reports the damage
+	}
+}
+
+// withoutIndex says why a source has no index. Waiting does not help a local source that was refused.
+func (p *provider) withoutIndex(entityID string) error {
+	switch failure := p.lastAttempt().failure; {
+	case failure == "":
+		return p.notReady(errors.New("no copy has been loaded yet"))
+	case p.Kind == Remote:
+		return p.notReady(errors.New(failure))
+	default:
+		return p.unknown(entityID, errors.New(failure))
+	}
+}
+
+func (p *provider) notReady(cause error) error {
+	return fault(cause, "%w from %s: %v", ErrNotReady, p, cause)
+}
+
+func (p *provider) unknown(entityID string, cause error) error {
+	return fault(cause, "%w for the identity provider %q; perhaps because of %s: %v", ErrUnknown, entityID, p, cause)
+}
+
+func (p *provider) expiredEntity(entityID string, validUntil time.Time) error {
+	return diag.Faultf("see on the Status handler why no newer copy has been loaded",
+		"%w for %q: the copy from %s was valid until %s", ErrExpired, entityID, p, date(validUntil))
+}
+
+// fault is an error with the fix of its cause.
+func fault(cause error, format string, args ...any) error {
+	return diag.Faultf(diag.FixOf(cause), format, args...)
+}

@@ -1,0 +1,94 @@
+package metadata
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+)
+
+// Every stored file is a body, which may be empty, then a sealed summary, then that summary's length in four bytes.
+// The seal carries the format's version and binds the summary to the file's name.
+const (
+	formatVersion = 1
+	maxSealed     = 16 << 20
+)
+
+var errDamaged = errors.New("it is damaged, or was sealed with another secret")
+
+// A span is a stretch of a file.
+type span struct{ offset, length int64 }
+
+func (s *span) code(c *codec) {
+	number(c, &s.offset)
+	number(c, &s.length)
+}
+
+func (s span) in(file *os.File) *io.SectionReader {
+	return io.NewSectionReader(file, s.offset, s.length)
+}
+
+// finish appends the summary and publishes the file.
+func (s *store) finish(d *draft, summary record) error {
+	sealed := s.box.Seal(encode(nil, summary), []byte(d.name))
+	d.Write(binary.BigEndian.AppendUint32(sealed, uint32(len(sealed))))
+	// A file without a body cannot be half there: its seal opens or it does not.
+	if err := d.publish(d.size > int64(len(sealed)+4)); err != nil {
+		return s.unwritable(err)
+	}
+	return nil
+}
+
+// save writes a file that is only a summary.
+func (s *store) save(name string, summary record) error {
+	d, err := s.draft(name)
+	if err != nil {
+		return err
+	}
+	defer d.discard()
+	return s.finish(d, summary)
+}
+
+// openSealed reads a file's summary, and leaves the file open for its body.
+func (s *store) openSealed(name string, summary record) (*os.File, error) {
+	file, info, err := s.open(name, os.O_RDONLY)
+	if err != nil {
+		return nil, err
+	}
+	var tail [4]byte
+	end := info.Size() - int64(len(tail))
+	if _, err = file.ReadAt(tail[:], end); err == nil {
+		length := int64(binary.BigEndian.Uint32(tail[:]))
+		err = s.unseal(file, span{end - length, length}, []byte(name), summary)
+	}
+	if err != nil {
+		file.Close()
+		return nil, fmt.Errorf("cannot read %s: %w", file.Name(), errDamaged)
+	}
+	return file, nil
+}
+
+// load reads a file's summary alone.
+func (s *store) load(name string, summary record) error {
+	file, err := s.openSealed(name, summary)
+	if err == nil {
+		file.Close()
+	}
+	return err
+}
+
+// unseal reads one sealed record.
+func (s *store) unseal(file *os.File, at span, context []byte, into record) error {
+	if at.length > maxSealed {
+		return errDamaged
+	}
+	sealed := make([]byte, at.length)
+	if _, err := file.ReadAt(sealed, at.offset); err != nil {
+		return errDamaged
+	}
+	if plain, ok := s.box.Open(sealed, context); !ok || !decode(plain, into) {
+		return errDamaged
+	}
+	return nil
+}
