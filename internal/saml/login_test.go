@@ -42,6 +42,7 @@ func TestRulesOfEveryProtocol(t *testing.T) {
 		{"unknown issuer", options{Issuer: "urn:nobody"}, `no metadata (issuer "urn:nobody")`, nil},
 		{"endless issuer", options{Issuer: strings.Repeat("x", 2000)}, "longer than", nil},
 		{"no issuer", options{Issuer: omit}, "ssuer", nil},
+		{"no time of issue", options{Issued: testidp.Never}, "no IssueInstant", nil},
 		{"no ID", options{AssertionID: omit}, "ID", nil},
 		{"unknown version", options{EditAssertion: sub(`Version="[12]`, `Version="3`)}, "unknown version", nil},
 
@@ -105,7 +106,9 @@ func TestRulesOfSAML2(t *testing.T) {
 		{"policy without SimpleSigning", options{Binding: saml.BindingSimpleSign}, "no signature", func(r *saml.Receiver) { r.Policy.NoSimpleSigning = true }},
 
 		{"issuer on the assertion alone", options{Sign: assertionOnly, ResponseIssuer: omit}, "", nil},
-		{"signed response without issuer", options{ResponseIssuer: omit}, "names no issuer", nil},
+		{"signed response without issuer", options{ResponseIssuer: omit}, "", nil},
+		{"and by another's key", options{ResponseIssuer: omit, Signer: otherIdP.Keys[0].Signer()}, "no trusted key", nil},
+		{"and the issuer encrypted", options{ResponseIssuer: omit, EncryptAssertion: spKey().Encrypter()}, "names no issuer", nil},
 		{"one IdP vouches for another", options{ResponseIssuer: otherIdP.EntityID, Signer: otherIdP.Keys[0].Signer()}, "another issuer", nil},
 		{"issuer is a person", options{EditMessage: sub("<saml:Issuer", `$0 Format="`+saml.NameIDPersistent+`"`)}, "no entityID", nil},
 		{"two issuers", options{EditAssertion: sub("<saml:Issuer>.*</saml:Issuer>", "$0$0")}, "more than one Issuer", nil},
@@ -121,6 +124,7 @@ func TestRulesOfSAML2(t *testing.T) {
 		{"confirmation expired", options{ConfirmationExpires: -skew}, "confirmation has expired", nil},
 		{"confirmation without end", options{ConfirmationExpires: testidp.Never}, "no NotOnOrAfter", nil},
 		{"conditions without end", options{Expires: testidp.Never, NotBefore: testidp.Never}, "", nil},
+		{"no subject", options{EditAssertion: sub("<saml:Subject>.*</saml:Subject>", "")}, "no Subject", nil},
 		{"no confirmation data", options{EditAssertion: sub("<saml:SubjectConfirmationData.*Data>", "")}, "no SubjectConfirmationData", nil},
 		{"second confirmation holds", options{EditAssertion: chain(sub("<saml:SubjectConfirmation .*</saml:SubjectConfirmation>", "$0$0"), sub(endpoint, "urn:x"))}, "", nil},
 		{"no confirmation", options{EditAssertion: sub("<saml:SubjectConfirmation .*</saml:SubjectConfirmation>", "")}, "no bearer", nil},
@@ -308,4 +312,6 @@ func TestRefusalsKeepTheirCause(t *testing.T) {
 	_, err = saml2.login(t, options{Audience: strings.Repeat("é\n", 100_000)})
 	assert.Less(t, len(err.Error()), 3000)
 	assert.NotContains(t, err.Error(), "\n")
+	_, err = saml2.login(t, options{Tamper: sub("<samlp:Status>", "<"+strings.Repeat("a", 100_000)+":b>")})
+	assert.Less(t, len(err.Error()), 5000)
 }

@@ -17,6 +17,8 @@ const (
 
 	// maxQuoted bounds how much of a sender's text reaches a log line or a page. An entityID may be this long.
 	maxQuoted = 1024
+	// maxCause does the same for a whole cause, in which the parser may quote a name.
+	maxCause = 4 * maxQuoted
 )
 
 // issuerError carries the claimed issuer along a refusal's chain.
@@ -29,7 +31,7 @@ func (e *issuerError) Unwrap() error { return e.error }
 
 // refusal makes err a Fault that names the issuer, as far as one is known.
 func refusal(issuer string, err error) *diag.Fault {
-	fault := &diag.Fault{Cause: err.Error(), Fix: diag.FixOf(err), Err: err}
+	fault := &diag.Fault{Cause: shorten(err.Error(), maxCause), Fix: diag.FixOf(err), Err: err}
 	if fault.Fix == "" {
 		fault.Fix = fixAtIdP
 	}
@@ -75,11 +77,13 @@ func Concealed(err error) string {
 	return ""
 }
 
-func clip(text string) string {
-	if len(text) <= maxQuoted {
+func shorten(text string, limit int) string {
+	if len(text) <= limit {
 		return text
 	}
-	return strings.ToValidUTF8(text[:maxQuoted], "") + "…"
+	return strings.ToValidUTF8(text[:limit], "") + "…"
 }
+
+func clip(text string) string { return shorten(text, maxQuoted) }
 
 func quote(text string) string { return strconv.Quote(clip(text)) }

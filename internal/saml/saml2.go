@@ -20,6 +20,12 @@ func (x *exchange) saml2Login(root *xmldoc.Element) (Login, error) {
 	if err := x.expect(root, ParamResponse, NSProtocol, "Response"); err != nil {
 		return Login{}, err
 	}
+	// A signed Response ought to name its issuer, but some leave that to the assertion.
+	if plain := root.Child(NSAssertion, "Assertion"); plain != nil && root.Child(NSAssertion, "Issuer") == nil {
+		if err := x.noteIssuer(plain, true); err != nil {
+			return Login{}, err
+		}
+	}
 	response, signed, err := x.verifyMessage(root)
 	if err != nil {
 		return Login{}, err
