@@ -55,6 +55,9 @@ type ranked struct {
 	order string // the folded name
 }
 
+// Clean returns as much of what was typed as a search uses, on one line.
+func Clean(text string) string { return tidy(text, maxQuery) }
+
 // Find searches a table. Its memory does not grow with the table.
 func Find(table io.Reader, q Query) (Result, error) {
 	m := newMatcher(q.Text)
@@ -104,7 +107,7 @@ type matcher struct {
 }
 
 func newMatcher(text string) *matcher {
-	m := &matcher{text: tidy(text, maxQuery)}
+	m := &matcher{text: Clean(text)}
 	_, domain, _ := strings.Cut(m.text, "@")
 	text = cmp.Or(domain, m.text)
 	m.domain, m.phrase = []byte(strings.ToLower(text)), appendFolded(nil, text)

@@ -56,8 +56,5 @@ func appendPlain(dst []byte, r rune) []byte {
 // tidy puts text on one line with single spaces, and cuts it to at most limit bytes.
 func tidy(text string, limit int) string {
 	text = strings.Join(strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) }), " ")
-	if len(text) > limit {
-		text = strings.ToValidUTF8(text[:limit], "")
-	}
-	return text
+	return strings.TrimSpace(strings.ToValidUTF8(text[:min(len(text), limit)], ""))
 }
