@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"regexp"
 	"slices"
-	"strings"
 
 	"mod_shibgo/internal/metadata"
 	"mod_shibgo/internal/pattern"
@@ -60,16 +59,6 @@ func Issuer(t Text) Matcher { return func(c candidate) bool { return t.matches(c
 // IssuerEntity tests the identity provider's metadata.
 func IssuerEntity(test func(*metadata.Entity) bool) Matcher {
 	return once(func(r *run) bool { return test(r.Issuer) })
-}
-
-// IssuerTag tests the values of one of the identity provider's entity attributes. An empty format stands for any.
-func IssuerTag(name, format string, t Text, trim bool) Matcher {
-	matches := func(v string) bool { return t.matches(v) || trim && t.matches(strings.TrimSpace(v)) }
-	return IssuerEntity(func(e *metadata.Entity) bool {
-		return slices.ContainsFunc(e.Attributes, func(tag metadata.Attribute) bool {
-			return tag.Name == name && (format == "" || tag.NameFormat == format) && slices.ContainsFunc(tag.Values, matches)
-		})
-	})
 }
 
 // Requester tests our own entityID.

@@ -1,5 +1,4 @@
 package config
-
 import (
 	"strings"
 
@@ -60,8 +59,10 @@ func acceptanceRule(n *node) *attribute.Mapping {
 	if alias != "" && alias != header {
 		m.Hidden = append(m.Hidden, alias)
 	}
-	m.Decoder = attribute.Decoder{Kind: attribute.AsSent, IgnoreCase: !n.boolean("CaseSensitive", true), Formatter: "$NameQualifier!$SPNameQualifier!$Name"}
-	m.Decoder.DefaultQualifiers = true
+	m.Decoder = attribute.Decoder{
+		Kind: attribute.AsSent, IgnoreCase: !n.boolean("CaseSensitive", true), Formatter: "$NameQualifier!$SPNameQualifier!$Name",
+		DefaultQualifiers: true,
+	}
 	scoped, understood := n.boolean("Scoped", false), true
 	sites := map[string]*attribute.Site{}
 	for _, kid := range n.children("AnySite", "SiteRule") {
@@ -75,6 +76,10 @@ func acceptanceRule(n *node) *attribute.Mapping {
 	}
 	if scoped {
 		m.Decoder.Kind = attribute.Scoped
+	}
+	if name := unreadAttr(n); name != "" {
+		notUnderstood(n, unknownAttr(n, name))
+		understood = false
 	}
 	if m.Accept = attribute.Acceptance(sites); !understood {
 		m.Accept = attribute.Always(false)
@@ -110,7 +115,7 @@ func acceptanceText(n *node) (text attribute.Text, err error) {
 	n.str("Accept")
 	switch kind := n.str("Type"); {
 	case unreadAttr(n) != "":
-		err = diag.Faultf("", "it has the unknown attribute %s", unreadAttr(n))
+		err = unknownAttr(n, unreadAttr(n))
 	case n.text() == "":
 		err = diag.Faultf("", "it is empty")
 	case kind == "" || kind == "literal":

@@ -1,5 +1,4 @@
 package config
-
 import (
 	"testing"
 
@@ -63,6 +62,7 @@ func TestAcceptancePolicies(t *testing.T) {
 		exports + limits:                       {"H=p", ""},
 		exports + inlineAAP(`<AnyAttribute/>`): {"H=p;q@x.org;idp!sp!1;o!sp!2", "turns off every check"},
 		inlineAAP(`<AttributeRule Name="n" Header="H"><AnySite><Value Type="xpath" Accept="false">a</Value><AnyValue/></AnySite></AttributeRule>`): {"", "releases nothing"},
+		inlineAAP(`<AttributeRule Name="n" Header="H" scoped="true">` + anyValue + `</AttributeRule>`):                                             {"", "did you mean Scoped?"},
 	} {
 		p, messages := pipelineOf(t, providers)
 		got, _ := exportedBy(p, login)

@@ -1,5 +1,4 @@
 package config
-
 import (
 	"slices"
 
@@ -128,7 +127,7 @@ func (r *policyReader) functor(n *node, use string) attribute.Matcher {
 	id := functorID{use, n.str("id")}
 	m, err := r.typedFunctor(n, use)
 	if name := unreadAttr(n); err == nil && name != "" {
-		err = diag.Faultf(didYouMean(diag.Nearest(name, n.askedAttrs)), "it has the unknown attribute %s", name)
+		err = unknownAttr(n, name)
 	}
 	if i := slices.IndexFunc(n.kids, func(kid *node) bool { return !kid.visited }); err == nil && i >= 0 {
 		err = diag.Faultf("", "%s is not known inside it", n.kids[i])
@@ -142,6 +141,10 @@ func (r *policyReader) functor(n *node, use string) attribute.Matcher {
 		r.functors[id] = m
 	}
 	return m
+}
+
+func unknownAttr(n *node, name string) error {
+	return diag.Faultf(didYouMean(diag.Nearest(name, n.askedAttrs)), "it has the unknown attribute %s", name)
 }
 
 func notUnderstood(n *node, err error) attribute.Matcher {

@@ -1,5 +1,4 @@
 package config
-
 import (
 	"fmt"
 	"strings"
@@ -8,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"mod_shibgo/internal/attribute"
+	"mod_shibgo/internal/diag"
 )
 
 const (
@@ -92,7 +92,7 @@ func TestLoginFunctors(t *testing.T) {
 		{"IssuerEntityAttributeExactMatch", `attributeName="tag" attributeValue="padded" trimTags="true">`, `attributeName="tag" attributeNameFormat="f" attributeValue="gold">`},
 		{"IssuerEntityAttributeRegexMatch s:AttributeIssuerEntityAttributeRegexMatch", `attributeName="tag" attributeValueRegex="^g">`, `attributeName="x" attributeValueRegex="^g">`},
 		{"AttributeIssuerEntityMatcher", `matcher="Name" Name="inner">`, `matcher="Name" Name="other">`},
-		{"AttributeIssuerEntityMatcher", `matcher="RegistrationAuthority" registrationAuthority="fed">`, `matcher="RegistrationAuthority"><RegistrationAuthority>x</RegistrationAuthority>`},
+		{"AttributeIssuerEntityMatcher", `matcher="RegistrationAuthority" registrationAuthority="fed">`, `matcher="RegistrationAuthority"><registrationAuthority>x</registrationAuthority>`},
 		{"AttributeIssuerEntityMatcher", `matcher="EntityAttributes">` + tag + `<AttributeValue regex="true">pad</AttributeValue></Attribute>`, `matcher="EntityAttributes">` + tag + `<AttributeValue>pad</AttributeValue></Attribute>`},
 	} {
 		for kind := range strings.FieldsSeq(c.types) {
@@ -146,8 +146,7 @@ func TestRulesNotUnderstoodReleaseNothing(t *testing.T) {
 		`"Script"><Script>x</Script>`, `"x:ANY" xmlns:x="urn:other">`, `"">`, `"Issuer">`, `"Issuer" value="q" negate="true">`,
 		`"IssuerRegex" regex="(?!a)">`, `"IssuerRegex" regex="a" options="x">`, `"AND">`, `"ANY"><Rule xsi:type="ANY"/>`,
 		`"OR"><Rule xsi:type="ANY"/><RuleReference ref="none"/>`, `"NOT"><Rule xsi:type="ANY"/><Rule xsi:type="ANY"/>`,
-		`"IssuerInEntityGroup" groupID="g" checkAffiliations="true">`, `"AttributeIssuerEntityMatcher" matcher="Odd">`,
-		`"IssuerEntityAttributeExactMatch" attributeName="tag">`, `"IssuerEntityAttributeRegexMatch" attributeName="tag" attributeValueRegex="(">`,
+		`"IssuerInEntityGroup" groupID="g" checkAffiliations="true">`,
 	} {
 		for _, rest := range []string{faulty, `"NOT">` + functorXML("Rule", faulty)} {
 			permitB := `<AttributeRule attributeID="b" permitAny="true"/>`
@@ -163,6 +162,17 @@ func TestRulesNotUnderstoodReleaseNothing(t *testing.T) {
 				assert.Contains(t, messages, "releases nothing", policies)
 			}
 		}
+	}
+}
+
+func TestFaultyEntityMatcherInAFilterStopsStartUp(t *testing.T) {
+	for _, faulty := range []string{
+		`"AttributeIssuerEntityMatcher" matcher="Odd">`, `"IssuerEntityAttributeExactMatch" attributeName="tag">`,
+		`"IssuerEntityAttributeRegexMatch" attributeName="tag" attributeValueRegex="(">`,
+	} {
+		l, app := fragment(t, `<App xmlns:xsi="`+nsXSI+`">`+filterStart+policyXML(functorXML(requirementRule, faulty), permitWildcard)+filterEnd+`</App>`, nil)
+		l.attributes(app, nil)
+		assert.True(t, diag.Failed(l.finish()), faulty)
 	}
 }
 

@@ -1,5 +1,4 @@
 package config
-
 import (
 	"errors"
 	"math"
@@ -8,6 +7,7 @@ import (
 
 	"mod_shibgo/internal/attribute"
 	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/metadata"
 	"mod_shibgo/internal/pattern"
 )
 
@@ -40,9 +40,14 @@ func (r *policyReader) typedFunctor(n *node, use string) (attribute.Matcher, err
 	case "NumberOfAttributeValues":
 		id, err := needed(n, "attributeID")
 		return attribute.Count(id, n.integer("minimum", 0), n.integer("maximum", math.MaxInt32)), err
-	case "IssuerInEntityGroup", "IssuerRegistrationAuthority", "IssuerEntityMatcher",
-		"IssuerEntityAttributeExactMatch", "IssuerEntityAttributeRegexMatch":
-		return issuerFunctor(n, kind)
+	case "IssuerInEntityGroup":
+		return groupFunctor(n)
+	case "IssuerRegistrationAuthority":
+		return registrarFunctor(n)
+	case "IssuerEntityMatcher":
+		return entityFunctor(n, n.str("matcher")), nil
+	case "IssuerEntityAttributeExactMatch", "IssuerEntityAttributeRegexMatch":
+		return entityFunctor(n, "EntityAttributes"), nil
 	case "InEntityGroup", "RegistrationAuthority", "EntityMatcher", "NameIDFormatExactMatch",
 		"EntityAttributeExactMatch", "EntityAttributeRegexMatch":
 		return requesterFunctor(n, kind), nil
@@ -125,6 +130,28 @@ func textFunctor(n *node, build func(attribute.Text) attribute.Matcher) (attribu
 	var err error
 	text.Pattern, err = pattern.Compile(text.Literal, text.IgnoreCase || strings.Contains(options, "i"))
 	return build(text), err
+}
+
+func groupFunctor(n *node) (attribute.Matcher, error) {
+	if n.boolean("checkAffiliations", false) {
+		return nil, errors.New("checkAffiliations is not implemented")
+	}
+	group, err := needed(n, "groupID")
+	return attribute.IssuerEntity(func(e *metadata.Entity) bool { return slices.Contains(e.Groups, group) }), err
+}
+
+func registrarFunctor(n *node) (attribute.Matcher, error) {
+	words, err := needed(n, "registrars")
+	registrars, silent := strings.Fields(words), n.boolean("matchIfMetadataSilent", false)
+	return attribute.IssuerEntity(func(e *metadata.Entity) bool {
+		return slices.Contains(registrars, e.RegistrationAuthority) || silent && e.RegistrationAuthority == ""
+	}), err
+}
+
+// entityFunctor reads a matcher as metadata filters do, so a fault in it stops start-up.
+func entityFunctor(n *node, kind string) attribute.Matcher {
+	matcher := entityMatcher(n, kind)
+	return attribute.IssuerEntity(matcher.Matches)
 }
 
 // requesterFunctor reads a test of the service provider's metadata, which mod_shib never has either.

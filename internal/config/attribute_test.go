@@ -1,5 +1,4 @@
 package config
-
 import (
 	"encoding/base64"
 	"fmt"
