@@ -33,7 +33,7 @@ func (x *exchange) checkHeader(e *xmldoc.Element) (Replay, error) {
 		return Replay{}, diag.Faultf(fixStale, "the %s was issued too long ago: %s", kind, x.gap(issued))
 	}
 	// The margin is for the nodes of a cluster whose clocks are behind this one's.
-	return Replay{ID: x.issuer + "\x00" + id, Until: stale.Add(max(x.ClockSkew, time.Minute))}, nil
+	return Replay{ID: x.issuer + "\x00" + id, Issued: issued, Until: stale.Add(max(x.ClockSkew, time.Minute))}, nil
 }
 
 func checkVersion(e *xmldoc.Element) error {

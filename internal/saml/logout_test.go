@@ -116,7 +116,7 @@ func TestLogoutRequestHoldsWhatWasAsked(t *testing.T) {
 		assert.Equal(t, saml.LogoutRequest{
 			ID: "_id", Issuer: idp.EntityID, NameID: name, SessionIndexes: []string{"_session", "_second"}, Reason: saml.ReasonAdmin,
 			NotOnOrAfter: now.Add(5 * time.Minute), Asynchronous: true,
-			Replay: saml.Replay{ID: idp.EntityID + "\x00_id", Until: now.Add(time.Minute + 2*skew)},
+			Replay: saml.Replay{ID: idp.EntityID + "\x00_id", Issued: now, Until: now.Add(time.Minute + 2*skew)},
 		}, request.Get())
 	}
 }

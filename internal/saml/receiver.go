@@ -56,6 +56,8 @@ func (v *Verified[T]) Get() T { return v.content }
 type Replay struct {
 	// ID joins the issuer and the signed ID, so that no issuer can use up another's.
 	ID string
+	// Issued is the IssueInstant, by which a login and a logout are put in order.
+	Issued time.Time
 	// Until is when the message has become too old to be accepted anywhere.
 	Until time.Time
 }
