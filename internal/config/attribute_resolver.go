@@ -1,4 +1,5 @@
 package config
+
 import (
 	"slices"
 
