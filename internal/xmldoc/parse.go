@@ -9,7 +9,7 @@ import (
 
 // A tree costs far more memory than its text, so one is limited whatever its scanner allows.
 const (
-	maxTreeNodes = 1_000_000 // elements, attributes, declarations and runs of text
+	maxTreeNodes = 250_000 // elements, attributes, declarations and runs of text
 	maxTreeBytes = 64 << 20
 )
 

@@ -102,10 +102,11 @@ func ParseCertificates(file []byte) ([][]byte, error) {
 	blocks, err := readBlocks(file, certificateLabel)
 	var certificates [][]byte
 	for i, block := range blocks {
-		if _, err := splitCertificate(block.Bytes); err != nil {
+		c, err := splitCertificate(block.Bytes)
+		if err != nil {
 			return nil, diag.Faultf(copyAgain, "certificate %d: %w", i+1, err)
 		}
-		certificates = append(certificates, block.Bytes)
+		certificates = append(certificates, c.whole)
 	}
 	return certificates, err
 }
@@ -168,11 +169,7 @@ func decodeFile(file []byte) ([]*pem.Block, error) {
 	if err != nil {
 		return nil, diag.Faultf("save the file as PEM text in ASCII or UTF-8", "the file is neither DER nor text: %w", err)
 	}
-	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n", "\uFEFF", "", "----------", "-----\n-----").Replace(string(decoded)), "\n")
-	for i := range lines {
-		lines[i] = strings.TrimSpace(lines[i])
-	}
-	text := []byte(strings.Join(lines, "\n"))
+	text := tidyPEM(string(decoded))
 	var blocks []*pem.Block
 	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
 		blocks = append(blocks, block)
@@ -189,6 +186,17 @@ func decodeFile(file []byte) ([]*pem.Block, error) {
 		return labelled(derLabel(der), der)
 	}
 	return nil, diag.Faultf("a PEM file has a line that starts with -----BEGIN", "the file is neither PEM nor whole DER")
+}
+
+// tidyPEM undoes what editors and cat do to PEM: other line ends, indentation, and files joined with a byte order mark
+// or no line break between them.
+func tidyPEM(text string) []byte {
+	text = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\uFEFF", "\n", "----------", "-----\n-----").Replace(text)
+	var tidy []byte
+	for line := range strings.Lines(text) {
+		tidy = append(append(tidy, strings.TrimSpace(line)...), '\n')
+	}
+	return tidy
 }
 
 const pkcs12Label = "PKCS12"

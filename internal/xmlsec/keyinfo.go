@@ -22,73 +22,73 @@ import (
 // Smaller RSA keys can be broken, and larger ones only make a verification slow.
 const minRSABits, maxRSABits = 1024, 16384
 
-// KeyInfoKeys returns the public keys in a ds:KeyInfo as PKIX DER, for ParsePublicKey. Of a chain in one X509Data only
-// the end counts: an issuer's key is not the entity's. The error tells of an entry that cannot be read; the keys of the
-// others are returned with it.
+// KeyInfoKeys returns the public keys in a ds:KeyInfo as PKIX DER, for ParsePublicKey. An X509Data gives one key, that
+// at the end of its chain: an issuer's key is not the entity's. The error tells of an entry that cannot be read; the
+// keys of the others are returned with it.
 func KeyInfoKeys(keyInfo *xmldoc.Element) (keys [][]byte, unreadable error) {
+	var chains [][]certificate
 	for _, e := range keyInfo.Children() {
-		found, err := entryKeys(e)
+		var key []byte
+		var chain []certificate
+		var err error
+		switch {
+		case e.Is(DSigNamespace, "X509Data"):
+			chain, err = x509Chain(e)
+			chains = append(chains, chain)
+		case e.Is(DSigNamespace, "KeyValue"):
+			key, err = keyValue(e)
+		case e.Is(dsig11, "DEREncodedKeyValue"):
+			key, err = DecodeBase64(e.Text())
+		}
 		if err != nil {
 			unreadable = cmp.Or(unreadable, fmt.Errorf("<%s>: %w", e.Name(), err))
+		} else if len(key) > 0 {
+			keys = append(keys, key)
 		}
-		keys = append(keys, found...)
 	}
-	return keys, unreadable
+	return append(keys, endKeys(chains)...), unreadable
 }
 
-func entryKeys(e *xmldoc.Element) ([][]byte, error) {
-	var key []byte
-	var err error
-	rsaValue, ecValue := e.Child(DSigNamespace, "RSAKeyValue"), e.Child(dsig11, "ECKeyValue")
-	switch {
-	case e.Is(DSigNamespace, "X509Data"):
-		return x509DataKeys(e)
-	case e.Is(dsig11, "DEREncodedKeyValue"):
-		key, err = DecodeBase64(e.Text())
-	case !e.Is(DSigNamespace, "KeyValue"):
-		return nil, nil
-	case rsaValue != nil:
-		key, err = rsaKeyValue(rsaValue)
-	case ecValue != nil:
-		key, err = ecKeyValue(ecValue)
-	default:
-		err = errors.New("the key is neither an RSAKeyValue nor an ECKeyValue")
-	}
-	if err != nil {
-		return nil, err
-	}
-	return [][]byte{key}, nil
-}
-
-func x509DataKeys(e *xmldoc.Element) (_ [][]byte, unreadable error) {
-	var chain []certificate
+// x509Chain returns all certificates or none: without the one that is unreadable, its issuer would pass for the end.
+func x509Chain(e *xmldoc.Element) (chain []certificate, _ error) {
 	for _, element := range e.All(DSigNamespace, "X509Certificate") {
 		der, err := DecodeBase64(element.Text())
 		if err != nil {
-			unreadable = errors.New("a certificate is not base64")
-		} else if c, err := splitCertificate(der); err != nil {
-			unreadable = err
-		} else {
-			chain = append(chain, c)
+			return nil, errors.New("a certificate is not base64")
 		}
+		c, err := splitCertificate(der)
+		if err != nil {
+			return nil, err
+		}
+		chain = append(chain, c)
 	}
-	return endKeys(chain), unreadable
+	return chain, nil
 }
 
-// endKeys returns the keys of the certificates that issued none of the others.
-func endKeys(chain []certificate) (keys [][]byte) {
+// endKeys returns from each chain the key of the first certificate that issued none of the others.
+func endKeys(chains [][]certificate) (keys [][]byte) {
 	issuers := map[string]bool{}
-	for _, c := range chain {
+	for _, c := range slices.Concat(chains...) {
 		if !bytes.Equal(c.issuer, c.subject) {
 			issuers[string(c.issuer)] = true
 		}
 	}
-	for _, c := range chain {
-		if !issuers[string(c.subject)] {
-			keys = append(keys, slices.Clone(c.key))
+	for _, chain := range chains {
+		if i := slices.IndexFunc(chain, func(c certificate) bool { return !issuers[string(c.subject)] }); i >= 0 {
+			keys = append(keys, slices.Clone(chain[i].key))
 		}
 	}
 	return keys
+}
+
+func keyValue(e *xmldoc.Element) ([]byte, error) {
+	if value := e.Child(DSigNamespace, "RSAKeyValue"); value != nil {
+		return rsaKeyValue(value)
+	}
+	if value := e.Child(dsig11, "ECKeyValue"); value != nil {
+		return ecKeyValue(value)
+	}
+	return nil, errors.New("the key is neither an RSAKeyValue nor an ECKeyValue")
 }
 
 func rsaKeyValue(e *xmldoc.Element) ([]byte, error) {
@@ -125,19 +125,21 @@ func ecKeyValue(e *xmldoc.Element) ([]byte, error) {
 }
 
 // certificate holds the DER of the only fields that we use.
-type certificate struct{ issuer, subject, key cryptobyte.String }
+type certificate struct{ whole, issuer, subject, key cryptobyte.String }
 
 // splitCertificate judges nothing but the outline. In SAML a certificate is only a wrapper for its key, and federations
 // carry many that crypto/x509 refuses.
 func splitCertificate(der cryptobyte.String) (c certificate, err error) {
-	var whole, signed cryptobyte.String
-	if !der.ReadASN1(&whole, asn1.SEQUENCE) || !whole.ReadASN1(&signed, asn1.SEQUENCE) ||
+	var fields, signed cryptobyte.String
+	rest := der
+	if !rest.ReadASN1(&fields, asn1.SEQUENCE) || !fields.ReadASN1(&signed, asn1.SEQUENCE) ||
 		!signed.SkipOptionalASN1(asn1.Tag(0).Constructed().ContextSpecific()) || // version
 		!signed.SkipASN1(asn1.INTEGER) || !signed.SkipASN1(asn1.SEQUENCE) || // serial number, algorithm
 		!signed.ReadASN1(&c.issuer, asn1.SEQUENCE) || !signed.SkipASN1(asn1.SEQUENCE) || // validity
 		!signed.ReadASN1(&c.subject, asn1.SEQUENCE) || !signed.ReadASN1Element(&c.key, asn1.SEQUENCE) {
 		return c, errors.New("the data is not an X.509 certificate, or is cut short")
 	}
+	c.whole = der[:len(der)-len(rest)] // OpenSSL's TRUSTED CERTIFICATE has more behind it
 	return c, nil
 }
 
@@ -151,12 +153,26 @@ func CertificateKey(der []byte) ([]byte, error) {
 func ParsePublicKey(der []byte) (crypto.PublicKey, error) {
 	key, err := x509.ParsePKIXPublicKey(der)
 	if err != nil {
-		return nil, fmt.Errorf("the public key cannot be read: %w", err)
+		// OpenSSL also takes RSA keys whose algorithm lacks its NULL parameter or is RSASSA-PSS.
+		bare, notRSA := x509.ParsePKCS1PublicKey(keyBits(der))
+		if notRSA != nil {
+			return nil, fmt.Errorf("the public key cannot be read: %w", err)
+		}
+		key = bare
 	}
 	if err := checkKey(key); err != nil {
 		return nil, err
 	}
 	return key, nil
+}
+
+// keyBits returns the key inside PKIX DER, or nil.
+func keyBits(der cryptobyte.String) (bits []byte) {
+	var fields cryptobyte.String
+	if der.ReadASN1(&fields, asn1.SEQUENCE) && fields.SkipASN1(asn1.SEQUENCE) && fields.ReadASN1BitStringAsBytes(&bits) {
+		return bits
+	}
+	return nil
 }
 
 func checkKey(key crypto.PublicKey) error {

@@ -37,8 +37,10 @@ func keyInfoForms() map[string]crypto.Signer {
 	leaf, issuer := expiredCertificate(rsaKey(), "idp", "ca"), expiredCertificate(otherKey(), "ca", "ca")
 	return map[string]crypto.Signer{
 		"<KeyName>idp</KeyName>" + x509Data(leaf): rsaKey(),
-		x509Data(issuer):       otherKey(),
-		x509Data(leaf, issuer): rsaKey(),
+		x509Data(issuer):                  otherKey(),
+		x509Data(leaf, issuer):            rsaKey(),
+		x509Data(leaf) + x509Data(issuer): rsaKey(),
+		x509Data(leaf, expiredCertificate(otherKey(), "root", "root")): rsaKey(),
 		x509Data(issuer, leaf): rsaKey(),
 		binaryElement("d11:DEREncodedKeyValue", spki(p256Key())):                                                                        p256Key(),
 		"<KeyValue><RSAKeyValue>" + binaryElement("Modulus", rsaKey().N.Bytes()) + "<Exponent>AQAB</Exponent></RSAKeyValue></KeyValue>": rsaKey(),
@@ -65,12 +67,19 @@ func TestCertificateThatX509Refuses(t *testing.T) {
 
 func TestBadKeyInfoEntryLosesOnlyItself(t *testing.T) {
 	good := expiredCertificate(rsaKey(), "idp", "idp")
-	for _, bad := range []string{x509Data(good[:200]), "<X509Data><X509Certificate>!</X509Certificate></X509Data>",
+	for _, bad := range []string{x509Data(good[:200], expiredCertificate(otherKey(), "ca", "ca")), "<X509Data><X509Certificate>!</X509Certificate></X509Data>",
 		"<KeyValue><DSAKeyValue/></KeyValue>", "<KeyValue><RSAKeyValue/></KeyValue>", "<KeyValue><d11:ECKeyValue/></KeyValue>"} {
 		keys, err := KeyInfoKeys(parse(t, keyInfo(bad+x509Data(good))))
 		assert.Error(t, err, bad)
 		assert.Equal(t, [][]byte{spki(rsaKey())}, keys)
 	}
+}
+
+func TestRSAKeyMarkedForPSS(t *testing.T) {
+	der := bytes.Replace(spki(rsaKey()), []byte{1, 1, 1, 5, 0}, []byte{1, 1, 10, 0x30, 0}, 1)
+	_, err := x509.ParsePKIXPublicKey(der)
+	require.Error(t, err)
+	assert.Equal(t, rsaKey().Public(), must(ParsePublicKey(der)))
 }
 
 func TestRSAKeySizes(t *testing.T) {
@@ -109,7 +118,7 @@ func TestKeyFilesAsPeopleSaveThem(t *testing.T) {
 		}
 	}
 	text := pemText(certificateLabel, certificate)
-	for _, file := range append(savedForms(text), string(certificate), base64.StdEncoding.EncodeToString(certificate)) {
+	for _, file := range append(savedForms(text), string(certificate), pemText("TRUSTED CERTIFICATE", append(certificate, 0x30, 0)), base64.StdEncoding.EncodeToString(certificate)) {
 		assert.Equal(t, [][]byte{certificate}, must(ParseCertificates([]byte(file))))
 		assert.Equal(t, []crypto.PublicKey{rsaKey().Public()}, must(ParsePublicKeys([]byte(file))))
 	}

@@ -233,6 +233,19 @@ func TestRawSignatures(t *testing.T) {
 	assert.NoError(t, trusting().VerifyRaw(dsigMore7+"sha256-rsa-MGF1", data, []byte(pss)))
 }
 
+func TestSignedMessageWithManyValues(t *testing.T) {
+	value := `<a:AttributeValue` + declareXS + ` xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:type="xs:string">` +
+		"CN=A group with a long name,OU=Groups,DC=example,DC=org</a:AttributeValue>\n"
+	root, err := verifyParsed(trusting(), sign(t, Signer{Key: rsaKey()}, replaced(t, assertion, "<a:NameID", strings.Repeat(value, 10_000)+"<a:NameID")))
+	require.NoError(t, err)
+	assert.Len(t, root.All(samlNS, "AttributeValue"), 10_000)
+}
+
+func TestVersion11RefusesToJoinBases(t *testing.T) {
+	_, err := c14nMethod{version11: true}.inheritedXMLAttrs(parse(t, `<r xml:base="a/"><e xml:base="b"/></r>`).Child("", "e"))
+	assert.ErrorIs(t, err, ErrAlgorithm)
+}
+
 func TestCanonicalStandsAlone(t *testing.T) {
 	e := parse(t, `<r xmlns:p="urn:p" xmlns="urn:d" xml:lang="en"><e b='1' a="p:x"><!--c--></e></r>`).Child("urn:d", "e")
 	assert.Equal(t, `<e xmlns="urn:d" xmlns:p="urn:p" a="p:x" b="1" xml:lang="en"></e>`, string(must(Canonical(e))))
