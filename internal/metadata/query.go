@@ -120,8 +120,9 @@ func (q *query) ask() (*Entity, error) {
 		return &a.entity, nil
 	}
 	m := miss{outcome: outcome, until: now.Add(downLife)}
-	if q.report(now, err); err != nil {
+	if err != nil {
 		m.cause = diag.Describe(err)
+		q.report(now, err)
 	} else {
 		m.until = now.Add(min(missLife, q.Schedule.Min))
 		q.report(now, q.store.remove(q.answerName(q.entityID)))
