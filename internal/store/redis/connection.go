@@ -96,7 +96,7 @@ func (s *Store) background(work func()) {
 // for its very first attempt, so a dead Redis does not tie up the workers.
 func (s *Store) connect(first bool) {
 	for recovering := !first; ; recovering = true {
-		client, err := s.newClient()
+		client, err := s.newClient(recovering)
 		s.adopt(client, err)
 		if first && !recovering {
 			close(s.tried)
@@ -116,9 +116,10 @@ func (s *Store) connect(first bool) {
 }
 
 // newClient starts afresh, which also finds the current master and the current layout of a cluster.
-func (s *Store) newClient() (rueidis.Client, error) {
+// An outage is over when every node answers. Without one, a silent node may be a mere replica.
+func (s *Store) newClient(recovering bool) (rueidis.Client, error) {
 	client, err := rueidis.NewClient(s.options())
-	if err == nil {
+	if err == nil && recovering {
 		err = s.ping(client)
 	}
 	if err != nil {
