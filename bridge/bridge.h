@@ -97,6 +97,10 @@ typedef struct {
     int status;
     int has_session;
     size_t body_limit;
+    struct { /* a reply's body that lies in a file, if size is not 0; the caller closes fd */
+        int fd;
+        int64_t offset, size;
+    } file;
     shibgo_records records;
 } shibgo_decision;
 

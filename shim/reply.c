@@ -1,6 +1,8 @@
 /* Carrying out Go's decision. */
 #include "shibgo.h"
 
+#include <unistd.h>
+
 APLOG_USE_MODULE(shibgo);
 
 /* The user of a request that has none. Its address tells it from another module's empty name. */
@@ -26,9 +28,17 @@ static void set_user(request_rec *r, const shibgo_record *record)
     r->user = *record->value ? (char *)record->value : shibgo_nobody;
 }
 
+static apr_status_t close_file(void *fd)
+{
+    close((int)(intptr_t)fd);
+    return APR_SUCCESS;
+}
+
 /* Writes the log, and sets the user and the request's headers. */
 void shibgo_apply(request_rec *r, const shibgo_decision *decision)
 {
+    if (decision->file.size)
+        apr_pool_cleanup_register(r->pool, (void *)(intptr_t)decision->file.fd, close_file, apr_pool_cleanup_null);
     shibgo_records records = decision->records;
     for (shibgo_record record; shibgo_next_record(&records, &record);) {
         if (record.kind == SHIBGO_USER)
@@ -65,6 +75,20 @@ static void set_reply_header(request_rec *r, const shibgo_record *record)
         apr_table_add(r->err_headers_out, record->name, record->value);
 }
 
+static void write_file(request_rec *r, int fd, int64_t offset, int64_t end)
+{
+    enum { CHUNK = 32 * 1024 };
+    char *chunk = apr_palloc(r->pool, CHUNK);
+    while (offset < end) {
+        ssize_t got = pread(fd, chunk, (size_t)(end - offset < CHUNK ? end - offset : CHUNK), offset);
+        if (got <= 0 || ap_rwrite(chunk, (int)got, r) < 0) {
+            r->connection->keepalive = AP_CONN_CLOSE; /* so that the client sees the body fall short */
+            return;
+        }
+        offset += got;
+    }
+}
+
 /* Ends the request: the result is never OK or DECLINED, so no content can follow. */
 int shibgo_reply(request_rec *r, const shibgo_decision *decision)
 {
@@ -79,14 +103,17 @@ int shibgo_reply(request_rec *r, const shibgo_decision *decision)
         else if (record.kind == SHIBGO_REPLY_BODY)
             body = record;
     }
-    if (r->main || !body.value) /* httpd writes the page, or the site's ErrorDocument */
+    if (r->main || (!body.value && !decision->file.size)) /* httpd writes the page, or the site's ErrorDocument */
         return decision->status >= HTTP_MULTIPLE_CHOICES ? decision->status : HTTP_FORBIDDEN;
 
     r->status = decision->status;
     r->status_line = NULL;
     r->content_encoding = NULL;
     ap_run_insert_filter(r); /* for the site's Header directives */
-    ap_set_content_length(r, (apr_off_t)body.value_size);
-    ap_rwrite(body.value, (int)body.value_size, r);
+    ap_set_content_length(r, body.value ? (apr_off_t)body.value_size : decision->file.size);
+    if (body.value)
+        ap_rwrite(body.value, (int)body.value_size, r);
+    else
+        write_file(r, decision->file.fd, decision->file.offset, decision->file.offset + decision->file.size);
     return DONE;
 }

@@ -5,6 +5,8 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"io"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -24,6 +26,22 @@ func isConfigNamespace(space string) bool {
 
 // ReadFile returns a file's content. Workers read from the snapshot that the checker took.
 type ReadFile func(path string) ([]byte, error)
+
+const maxFileSize = 16 << 20
+
+// ReadDisk is the ReadFile of the file system. Metadata files, which may be far larger, are not read through it.
+func ReadDisk(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	content, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
+	if len(content) > maxFileSize {
+		return nil, fmt.Errorf("%s is larger than the limit of %d MB", path, maxFileSize>>20)
+	}
+	return content, err
+}
 
 // A loader reads one configuration with all the files that it refers to.
 type loader struct {

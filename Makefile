@@ -1,0 +1,38 @@
+# `make` builds, `make demo` shows, `make test` tests, `make install` installs.
+# On Debian each target first installs the packages that it lacks.
+
+# sudo's PATH often has no Go.
+GO ?= $(firstword $(shell command -v go /usr/local/go/bin/go) go)
+export PATH := $(PATH):$(dir $(GO)):/usr/sbin
+VERSION := $(shell sed -n 's/^const Number = "\(.*\)"/\1/p' internal/version/version.go)
+GO_BUILD = $(GO) build -trimpath -ldflags=-w
+
+.PHONY: all build-deps clean FORCE
+all: build/mod_shibgo.so build/libshibgo.so build/shibgo
+
+include apxs.mk $(wildcard */*.mk)
+
+build-deps:
+	@scripts/need gcc libc6-dev apache2-bin apache2-dev liblmdb-dev
+
+# Go knows best whether its targets are out of date.
+build/libshibgo.so: FORCE | build-deps
+	$(GO_BUILD) -buildmode=c-shared -o $@ ./bridge
+
+build/shibgo: FORCE | build-deps
+	$(GO_BUILD) -o $@ ./cmd/shibgo
+
+clean:
+	rm -rf build
+
+.PHONY: test test-go lint
+test: test-go test-httpd
+
+test-go: | build-deps
+	@scripts/need xmlsec1 redis-server
+	$(GO) test -race ./...
+
+lint: | build-deps
+	test -z "$$(gofmt -l . | tee /dev/stderr)"
+	$(GO) vet -tags faults,browser ./...
+	$(GO) run honnef.co/go/tools/cmd/staticcheck@v0.8.2 -tags faults,browser ./...

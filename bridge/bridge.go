@@ -1,0 +1,148 @@
+// Command bridge is libshibgo.so: the functions that the C shim calls. It translates
+// and holds no policy. Each of them recovers from a panic, and then refuses.
+package main
+
+/*
+#include "bridge.h"
+
+static inline void call_log(shibgo_log_fn log, int level, const char *line) { log(level, line); }
+*/
+import "C"
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"runtime/debug"
+	"sync"
+	"unsafe"
+
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/server"
+	"mod_shibgo/internal/sp"
+)
+
+// worker is set once, before the process takes its first request.
+var worker *sp.SP
+
+// A call is the room for one request's translation, so that a call allocates nothing.
+type call struct {
+	request  sp.Request
+	headers  headers
+	words    []string
+	decision sp.Decision
+}
+
+var calls = sync.Pool{New: func() any { return new(call) }}
+
+func main() {}
+
+//export shibgo_go_abi
+func shibgo_go_abi() C.int { return C.SHIBGO_ABI }
+
+//export shibgo_go_check
+func shibgo_go_check(mode C.shibgo_check_mode, given *C.shibgo_fact, count C.size_t, out *C.shibgo_records) (sound C.int) {
+	defer logPanic(out, nil)
+	var facts []server.Fact
+	for _, fact := range unsafe.Slice(given, count) {
+		facts = append(facts, server.Fact{Name: borrow(fact.name), Source: borrow(fact.source), Args: appendArgs(nil, &fact)})
+	}
+	report := server.Check(server.Mode(mode), facts)
+	w := newWriter(out)
+	for _, m := range report.Messages {
+		w.log(m.Level, m.String())
+	}
+	for _, segment := range report.Gate {
+		w.add(C.SHIBGO_GATE, "", segment)
+	}
+	w.add(C.SHIBGO_SNAPSHOT, "", string(report.Snapshot))
+	w.finish(out)
+	return boolean(!diag.Failed(report.Messages))
+}
+
+//export shibgo_go_start
+func shibgo_go_start(snapshot C.shibgo_str, threads, processes C.int, toHttpd C.shibgo_log_fn) (started C.int) {
+	log := logger(toHttpd)
+	defer logPanic(nil, log)
+	tuneRuntime(int(threads))
+	var err error
+	if worker, err = server.Start([]byte(text(snapshot)), int(max(threads, 1)*processes), log); err != nil {
+		log(diag.Error, diag.Describe(err))
+	}
+	return boolean(err == nil)
+}
+
+//export shibgo_go_keep
+func shibgo_go_keep(snapshot C.shibgo_str, toHttpd C.shibgo_log_fn) {
+	log := logger(toHttpd)
+	defer logPanic(nil, log)
+	log(diag.Error, diag.Describe(server.Keep(context.Background(), []byte(text(snapshot)), log)))
+}
+
+//export shibgo_go_decide
+func shibgo_go_decide(request *C.shibgo_request, out *C.shibgo_decision) {
+	defer logPanic(&out.records, nil)
+	c := begin(request)
+	worker.Decide(&c.request, &c.decision)
+	writeDecision(&c.decision, out)
+	c.end()
+}
+
+//export shibgo_go_authorize
+func shibgo_go_authorize(request *C.shibgo_request, rule *C.shibgo_fact, out *C.shibgo_records) C.shibgo_authorization {
+	defer logPanic(out, nil)
+	c := begin(request)
+	c.words = appendArgs(c.words, rule)
+	result := worker.Authorize(&c.request, c.words, borrow(rule.source), &c.decision)
+	w := newWriter(out)
+	w.logs(&c.decision)
+	w.finish(out)
+	c.end()
+	return C.shibgo_authorization(result)
+}
+
+func begin(request *C.shibgo_request) *call {
+	c := calls.Get().(*call)
+	c.read(request)
+	injectFault(&c.request)
+	return c
+}
+
+// end forgets every pointer into httpd's memory before the room is used again.
+func (c *call) end() {
+	clear(c.request.Settings)
+	clear(c.words)
+	c.request, c.headers, c.words = sp.Request{Settings: c.request.Settings[:0]}, nil, c.words[:0]
+	c.decision.Reset()
+	calls.Put(c)
+}
+
+// logPanic reports a panic in place of any records, or to log. The results stay zero, which refuses.
+func logPanic(out *C.shibgo_records, log diag.Log) {
+	fault := recover()
+	if fault == nil {
+		return
+	}
+	line := fmt.Sprintf("refused after a fault in the module (process %d): %v; %s", os.Getpid(), fault, debug.Stack())
+	if out == nil {
+		log(diag.Error, line)
+		return
+	}
+	w := newWriter(out)
+	w.log(diag.Error, line)
+	w.finish(out)
+}
+
+func logger(toHttpd C.shibgo_log_fn) diag.Log {
+	return func(level diag.Level, line string) {
+		terminated := append([]byte(diag.OneLine(line)), 0)
+		C.call_log(toHttpd, C.int(httpdLevel(level)[0]-'0'), (*C.char)(unsafe.Pointer(&terminated[0])))
+	}
+}
+
+func boolean(b bool) C.int {
+	if b {
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,230 @@
+package config
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+
+	"mod_shibgo/internal/access"
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/saml"
+)
+
+const loopback = "127.0.0.1 ::1"
+
+// A handlerReader reads the children of one <Sessions>.
+type handlerReader struct {
+	*applicationReader
+	Handlers
+	common Handler // what <Sessions> says for all of its endpoints
+}
+
+func (a *applicationReader) handlers(n *node, s Sessions, inherited Handlers) Handlers {
+	r := &handlerReader{applicationReader: a}
+	r.common = *r.endpoint(n, Unsupported)
+	r.shorthand(n.child("SSO"), SessionInitiator, AssertionConsumer)
+	r.shorthand(n.child("Logout"), LogoutInitiator, LogoutService)
+	for _, child := range n.children("NameIDMgmt", "ManageNameIDService", "ArtifactResolutionService", "ExtensionService") {
+		child.ignore(diag.Warning, "it is not implemented, and our metadata does not advertise it")
+	}
+	for _, child := range n.children("SessionInitiator", "LogoutInitiator", "AssertionConsumerService", "SingleLogoutService", "Handler") {
+		r.add(child, r.handler(child), child.required("Location"))
+	}
+	if n.peek("wayfURL") != nil { // from before 1.3 had initiators and consumer services
+		r.add(n, &Handler{Kind: AssertionConsumer, Binding: saml.BindingSAML1POST}, "")
+		r.add(n, &Handler{Kind: SessionInitiator, Steps: legacyLoginSteps(n)}, "/Login")
+	}
+	if acl := n.acl("exportACL", loopback); s.ExportLocation != "" {
+		location := s.ExportLocation
+		if _, below, found := strings.Cut(location, s.HandlerPath); found {
+			location = below
+		}
+		r.add(n, &Handler{Kind: AssertionLookup, ACL: acl}, location)
+	}
+	r.DefaultInitiator = cmp.Or(r.DefaultInitiator,
+		r.Find(func(h *Handler) bool { return h.Kind == SessionInitiator && h.IsDefault }),
+		r.Find(func(h *Handler) bool { return h.Kind == SessionInitiator }), inherited.DefaultInitiator)
+	r.All = append(r.All, inherited.All...)
+	return r.Handlers
+}
+
+func (r *handlerReader) add(n *node, h *Handler, location string) {
+	if h.Pos, h.Location = n.pos, location; location != "" && location[0] != '/' {
+		h.Location = "/" + location
+	}
+	if earlier := r.At(h.Location); earlier != nil {
+		n.warnf("give it another Location", "%s is ignored: line %d has the Location %s already", n, earlier.Pos.Line, h.Location)
+		return
+	}
+	r.All = append(r.All, h)
+}
+
+// endpoint reads what a consumer or logout service may say.
+func (r *handlerReader) endpoint(n *node, kind HandlerKind) *Handler {
+	return &Handler{
+		Kind: kind, IgnoreNoPassive: n.boolean("ignoreNoPassive", r.common.IgnoreNoPassive),
+		Policy: r.policies.choose(n, r.common.Policy), Outgoing: r.outgoing(n, r.common.Outgoing),
+	}
+}
+
+// shorthand reads <SSO> or <Logout>, which stands for an initiator and the endpoints of each protocol that it lists.
+func (r *handlerReader) shorthand(n *node, initiatorKind, endpointKind HandlerKind) {
+	if n == nil {
+		return
+	}
+	n.ignoreAttrs(diag.Info, "the shorthand always sets it", "type", "Location", "id", "isDefault")
+	shared, common := r.step(n, Step{Outgoing: r.common.Outgoing}), r.endpoint(n, endpointKind)
+	chain, index := &Handler{Kind: initiatorKind}, 0
+	for _, word := range strings.Fields(n.text()) {
+		s, known := r.protocols[n.name+" "+word]
+		if !known {
+			n.warnf("use SAML2, SAML1, ADFS or, for logout, Local", "the protocol %q in %s is unknown, and is ignored", word, n)
+		}
+		if step := shared; s.initiator != "" {
+			step.Type = s.initiator
+			chain.Steps = append(chain.Steps, &step)
+		}
+		for _, e := range s.endpoints {
+			index++
+			h := *common
+			h.Binding, h.Index = e.binding, strconv.Itoa(index)
+			r.add(n, &h, e.location)
+		}
+	}
+	if initiatorKind == LogoutInitiator {
+		if own := r.chain(n, "LogoutInitiator", shared, r.logoutSteps); own != nil {
+			chain.Steps = own
+		}
+		r.add(n, chain, "/Logout")
+		return
+	}
+	chain.ID, chain.Steps, r.DefaultInitiator = "Login", append(chain.Steps, discoveryStep(n, shared)...), chain
+	if own := r.chain(n, "SessionInitiator", shared, r.loginSteps); own != nil {
+		chain.Steps = own
+	}
+	if len(chain.Steps) == 0 {
+		n.warnf("write SAML2 inside it", "%s names no protocol, so nobody can log in", n)
+	}
+	n.loader.report(diag.Info, n.pos, "", "artifact, attribute query, ECP and SOAP logout are not implemented, and our metadata does not advertise them")
+	r.add(n, chain, "/Login")
+}
+
+func discoveryStep(sso *node, s Step) []*Step {
+	s.Type, s.URL = StepType(sso.str("discoveryProtocol")), sso.str("discoveryURL")
+	switch {
+	case s.Type == "" && s.URL == "":
+	case s.Type == "" || s.URL == "":
+		sso.warnf("set both", "discoveryProtocol and discoveryURL are ignored unless they stand together")
+	case s.Type != SAMLDS && s.Type != WAYF:
+		sso.reportAttr(diag.Error, "discoveryProtocol", "write SAMLDS or WAYF", "discoveryProtocol=%q is unknown", s.Type)
+	default:
+		return []*Step{&s}
+	}
+	return nil
+}
+
+func (r *handlerReader) handler(n *node) *Handler {
+	switch {
+	case n.name == "SessionInitiator":
+		return &Handler{Kind: SessionInitiator, ID: n.str("id"), IsDefault: n.boolean("isDefault", false), Steps: r.loginSteps(n, Step{Outgoing: r.common.Outgoing})}
+	case n.name == "LogoutInitiator" && n.str("type") == "Admin":
+		return &Handler{Kind: AdminLogout, ACL: n.acl("acl", loopback)}
+	case n.name == "LogoutInitiator":
+		return &Handler{Kind: LogoutInitiator, Steps: r.logoutSteps(n, Step{Outgoing: r.common.Outgoing})}
+	case n.name == "Handler":
+		return r.typedHandler(n)
+	case n.str("Binding") == bindingLegacyLogout:
+		return &Handler{Kind: LogoutInitiator, Steps: []*Step{{Pos: n.pos, Type: Local, Options: Options{"return": n.str("ResponseLocation")}}}}
+	}
+	h := r.endpoint(n, LogoutService)
+	if n.name == "AssertionConsumerService" {
+		h.Kind, h.Index, h.SSLIndex, h.IsDefault = AssertionConsumer, n.str("index"), n.str("sslIndex"), n.boolean("isDefault", false)
+	}
+	n.ignoreAttrs(diag.Info, "answers are taken at its Location", "ResponseLocation")
+	if h.Binding = n.required("Binding"); !h.Implemented() {
+		n.warnf("remove it, also from the metadata that IdPs have", "the binding %s is not implemented: messages to this endpoint are refused, and our metadata does not advertise it", h.Binding)
+	}
+	return h
+}
+
+func (r *handlerReader) typedHandler(n *node) *Handler {
+	kinds := map[string]HandlerKind{
+		"MetadataGenerator": MetadataGenerator, "Status": Status, "Session": SessionSummary, "DiscoveryFeed": DiscoveryFeed,
+		"AttributeChecker": AttributeChecker, "Metrics": Metrics, "Explain": Explain,
+	}
+	name := n.required("type")
+	h := &Handler{Kind: kinds[name], ACL: n.acl("acl", "")}
+	switch h.Kind {
+	case MetadataGenerator:
+		h.Generator = r.generator(n)
+	case SessionSummary:
+		h.ShowValues, h.JSON = n.boolean("showAttributeValues", false), n.str("contentType") == "application/json"
+	case DiscoveryFeed:
+		n.ignoreAttrs(diag.Info, "the feed is prepared with the index, and served with an ETag", "cacheToClient", "cacheToDisk", "dir")
+	case AttributeChecker:
+		h.Rule, h.Page, h.FlushSession = r.checkerRule(n), r.page(n, "template"), n.boolean("flushSession", false)
+	case Metrics, Explain:
+		h.ACL = n.acl("acl", loopback)
+	case Status:
+		if h.ACL == nil {
+			n.warnf(`set acl="`+loopback+`"`, "%s shows the state of the server to everyone", n)
+		}
+	case Unsupported:
+		if near := diag.Nearest(name, slices.Sorted(maps.Keys(kinds))); near != "" {
+			n.unknownType(name, near)
+		}
+		n.ignore(diag.Warning, "it is not implemented, and requests to it are refused")
+	}
+	return h
+}
+
+func (r *handlerReader) checkerRule(n *node) access.Rule {
+	var rules []access.Rule
+	for _, id := range n.list("attributes") {
+		rules = append(rules, access.OneOf(id, nil))
+	}
+	if len(n.kids) > 0 || len(rules) == 0 {
+		rules = append(rules, r.accessControl(n))
+	}
+	return access.All(rules...)
+}
+
+func (l *loader) generator(n *node) *Generator {
+	g := &Generator{
+		Sign: n.boolean("signing", false), SigningAlg: n.str("signingAlg"), DigestAlg: n.str("digestAlg"), KeyName: n.str("keyName"),
+		HTTP: n.wish("http", Unstated), HTTPS: n.wish("https", Unstated), ContentType: n.str("mimeType"),
+		ValidFor: n.seconds("validUntil", 0), CacheDuration: n.seconds("cacheDuration", 0),
+	}
+	n.ignoreAttrs(diag.Info, "the ID is a hash of the metadata", "salt")
+	if name := n.str("template"); name != "" {
+		if root := l.document(n, name); root != nil {
+			g.Template = root.xml()
+		}
+	}
+	for _, base := range n.children("EndpointBase") {
+		g.Bases = append(g.Bases, base.text())
+	}
+	for _, part := range n.children("UIInfo", "ContactPerson", "Organization", "NameIDFormat", "RequestedAttribute",
+		"AttributeConsumingService", "EntityAttributes", "EncryptionMethod", "DigestMethod", "SigningMethod") {
+		g.Parts = append(g.Parts, part.xml())
+	}
+	return g
+}
+
+// acl reads addresses and CIDR ranges. It is nil where there are none.
+func (n *node) acl(name, otherwise string) (prefixes []netip.Prefix) {
+	for _, word := range strings.Fields(cmp.Or(n.str(name), otherwise)) {
+		prefix, err := netip.ParsePrefix(word)
+		if address, notAddress := netip.ParseAddr(word); notAddress == nil {
+			prefix, err = address.Prefix(address.BitLen())
+		}
+		if err != nil { // the zero prefix stays in the list, and contains nobody
+			n.reportAttr(diag.Warning, name, "write addresses or ranges such as 192.0.2.0/24, with spaces between", "%q in %s admits nobody", word, name)
+		}
+		prefixes = append(prefixes, prefix)
+	}
+	return prefixes
+}

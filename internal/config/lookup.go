@@ -1,0 +1,141 @@
+package config
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"mod_shibgo/internal/access"
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/metadata"
+	"mod_shibgo/mapper"
+)
+
+// Guard is the access control of a RequestMap rule. <htaccess/> has no Rule, and leaves the matter to httpd.
+type Guard struct {
+	Rule access.Rule
+	Pos  diag.Pos
+}
+
+// Application finds an application by its id, or returns nil.
+func (c *Config) Application(id string) *Application {
+	for i, app := range c.Applications {
+		if app.ID == id || i == 0 && id == "default" {
+			return app
+		}
+	}
+	return nil
+}
+
+// MetadataSources lists the sources of all applications, each once.
+func (c *Config) MetadataSources() []*metadata.Source {
+	var sources []*metadata.Source
+	for _, app := range c.Applications {
+		for _, source := range app.Metadata {
+			if !slices.Contains(sources, source) {
+				sources = append(sources, source)
+			}
+		}
+	}
+	return sources
+}
+
+// CheckSetting is the function of that name, and also finds a reference to an application or
+// an initiator that does not exist. That is a warning: the requests concerned are refused.
+func (c *Config) CheckSetting(s mapper.Setting) *diag.Message {
+	if m := CheckSetting(s.Name, s.Value, s.Unset); m != nil || s.Unset {
+		return m
+	}
+	var ids []string
+	for _, app := range c.Applications {
+		if strings.EqualFold(s.Name, "applicationId") {
+			ids = append(ids, app.ID, "default")
+		}
+		for _, h := range app.All {
+			if h.Kind == SessionInitiator && strings.EqualFold(s.Name, "requireSessionWith") {
+				ids = append(ids, h.ID)
+			}
+		}
+	}
+	if len(ids) == 0 || slices.Contains(ids, s.Value) {
+		return nil
+	}
+	return &diag.Message{Level: diag.Warning, Text: fmt.Sprintf("%s is %q, but nothing has that id", s.Name, s.Value), Fix: didYouMean(diag.Nearest(s.Value, ids))}
+}
+
+// Find returns the first handler that fits, or nil.
+func (h *Handlers) Find(fits func(*Handler) bool) *Handler {
+	if i := slices.IndexFunc(h.All, fits); i >= 0 {
+		return h.All[i]
+	}
+	return nil
+}
+
+// At returns the handler at a location, or nil.
+func (h *Handlers) At(location string) *Handler {
+	return h.Find(func(handler *Handler) bool { return handler.Location == location })
+}
+
+// PartyFor returns the settings that apply towards an IdP, which may be nil.
+func (app *Application) PartyFor(idp *metadata.Entity) *Party {
+	if idp == nil || len(app.RelyingParties) == 0 {
+		return &app.Party
+	}
+	tests := []func(RelyingParty) bool{
+		func(p RelyingParty) bool { return p.Name == idp.ID },
+		func(p RelyingParty) bool { return p.Matches != nil && p.Matches(idp) },
+	}
+	for _, group := range idp.Groups {
+		tests = append(tests, func(p RelyingParty) bool { return p.Name != "" && p.Name == group })
+	}
+	for _, test := range tests {
+		if i := slices.IndexFunc(app.RelyingParties, test); i >= 0 {
+			return &app.RelyingParties[i].Party
+		}
+	}
+	return &app.Party
+}
+
+// SigningCredential returns the first credential for signing with that name, or with any if name is empty; or nil.
+func (app *Application) SigningCredential(name string) *Credential {
+	for _, c := range app.Credentials {
+		if c.Signing && c.Key != nil && (name == "" || slices.Contains(c.Names, name)) {
+			return c
+		}
+	}
+	return nil
+}
+
+// LoadAccessControl reads the file of a `Require shib-plugin`. The rule is nil if any message is an error.
+func LoadAccessControl(path string, read ReadFile) (access.Rule, []diag.Message) {
+	l := &loader{read: read, dir: filepath.Dir(path), version: 3}
+	var rule access.Rule
+	if content, err := read(path); err != nil {
+		l.report(diag.Error, diag.Pos{File: path}, "", "cannot read the access control: %v", err)
+	} else if root := l.root(path, content); root != nil {
+		if rule = l.accessControl(root); rule == nil {
+			root.errorf("start with <AccessControl>", "%s is not an access control", root)
+		}
+	}
+	messages := l.finish()
+	if diag.Failed(messages) {
+		return nil, messages
+	}
+	return rule, messages
+}
+
+// CheckDiscovery explains a discovery feed that will be empty.
+func (c *Config) CheckDiscovery() (messages []diag.Message) {
+	isListed := func(s *metadata.Source) bool { return s.Kind != metadata.Query && s.Kind != metadata.LocalQuery }
+	for _, app := range c.Applications {
+		feed := app.Find(func(h *Handler) bool { return h.Kind == DiscoveryFeed })
+		if feed != nil && len(app.Metadata) > 0 && !slices.ContainsFunc(app.Metadata, isListed) {
+			messages = append(messages, diag.Message{
+				Level: diag.Warning, Pos: feed.Pos, Fix: "use an external discovery service, or load an aggregate too",
+				Text: "the discovery feed is empty: MDQ and its kin fetch one IdP at a time, and cannot list them",
+			})
+		}
+	}
+	return slices.Compact(messages)
+}

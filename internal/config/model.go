@@ -1,0 +1,259 @@
+package config
+
+import (
+	"crypto"
+	"net/netip"
+	"regexp"
+	"time"
+
+	"mod_shibgo/initiator"
+	"mod_shibgo/internal/access"
+	"mod_shibgo/internal/attribute"
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/errorpage"
+	"mod_shibgo/internal/metadata"
+	"mod_shibgo/internal/saml"
+	"mod_shibgo/mapper"
+)
+
+// Config is a whole configuration, whichever dialect it was written in.
+type Config struct {
+	Dir       string // where its relative paths start
+	Legacy    bool   // Shibboleth 1.3's, whose rules differ in a few places
+	ClockSkew time.Duration
+
+	Rules        *mapper.Rule
+	Map          *mapper.Map
+	IgnoreNative bool // the RequestMapper is of type XML, so httpd's directives set nothing
+	Sites        map[string]Site
+	AuthTypes    []string // those that are ours
+
+	CheckSpoofing    bool
+	SpoofKey         string
+	UnsetHeaderValue string
+
+	Applications []*Application // the default one first
+}
+
+// Site is an <ISAPI><Site>.
+type Site struct {
+	mapper.Site
+	Aliases []string
+}
+
+// Application is the ApplicationDefaults, or an override with all that it inherits.
+type Application struct {
+	Pos diag.Pos
+	ID  string
+	Party
+	RelyingParties []RelyingParty
+	Audiences      []string // accepted beside the entityID
+	HomeURL        string
+
+	Sessions Sessions
+	Handlers
+	Errors Errors
+	Notify []string // front-channel logout URLs
+
+	Metadata    []*metadata.Source
+	Credentials []*Credential
+	Policy      *saml.Policy
+
+	Attributes      *attribute.Pipeline
+	RemoteUser      []string
+	AttributePrefix string
+	UnsetHeaders    []string
+}
+
+// Party is how we present ourselves to an IdP, and what we ask of it.
+type Party struct {
+	EntityID                       string
+	Signing, Encryption            Wish
+	SigningAlg, DigestAlg          string
+	EncryptionAlg, KeyName         string
+	RequireSignedAssertions        bool
+	RequireAuthenticatedEncryption bool
+	SessionHook                    string
+	Options                        Options // defaults for the AuthnRequest
+}
+
+// RelyingParty is a Party for the IdP or group with Name, or for those that Matches.
+type RelyingParty struct {
+	Party
+	Name    string
+	Matches func(*metadata.Entity) bool
+}
+
+// Wish says whether front-channel messages are signed, or their NameID encrypted.
+type Wish int
+
+// WhereNeeded leaves it to the kind of message and the IdP's metadata.
+const (
+	Unstated Wish = iota
+	WhereNeeded
+	Always
+	Never
+)
+
+// Options are settings of a login request, by the names that the RequestMap and the Login handler use too.
+type Options map[string]string
+
+// Credential is one of our key pairs.
+type Credential struct {
+	Pos                 diag.Pos
+	Signing, Encryption bool
+	Names               []string
+	Key                 func() (crypto.Signer, error) // parses on first use; nil where we only publish the certificate
+	Certificate         []byte                        // DER; may be nil
+}
+
+// Sessions is the <Sessions> element. An override inherits it whole or not at all, but for RedirectLimit.
+type Sessions struct {
+	HandlerScheme, HandlerHost, HandlerPath string // scheme and host:port are empty where the request's apply
+	HandlerSSL                              bool
+
+	Lifetime, Timeout, MaxTimeSinceAuthn time.Duration // zero is no limit
+	TimeoutStated                        bool
+	CheckAddress, ConsistentAddress      bool
+
+	CookieName, CookieProps, SameSite string // CookieProps starts with "; "
+	CookieLifetime                    time.Duration
+	IdPHistory                        bool
+	IdPHistoryLifetime                time.Duration
+
+	RelayState    RelayState
+	RedirectLimit initiator.RedirectLimit
+
+	PostData     bool
+	PostLimit    int
+	PostTemplate *errorpage.Template
+
+	ExportLocation string
+}
+
+// RelayState says where the URL to return to stays during a login.
+type RelayState int
+
+// The ways to keep it.
+const (
+	RelayInherit RelayState = iota
+	RelayURL                // it travels through the IdP
+	RelayStored             // it stays with us
+	RelayCookie             // it stays with us, for the browser that began the login
+)
+
+// Handlers are an application's endpoints below its handlerURL.
+type Handlers struct {
+	All              []*Handler // its own first, then those that it inherits
+	DefaultInitiator *Handler
+}
+
+// HandlerKind says what a Handler does.
+type HandlerKind int
+
+// The kinds of handler.
+const (
+	Unsupported HandlerKind = iota
+	SessionInitiator
+	AssertionConsumer
+	LogoutInitiator
+	LogoutService
+	AdminLogout
+	MetadataGenerator
+	Status
+	SessionSummary
+	DiscoveryFeed
+	AttributeChecker
+	AssertionLookup
+	Metrics
+	Explain
+)
+
+// Handler is one endpoint. Each kind uses a few of the fields.
+type Handler struct {
+	Pos      diag.Pos
+	Kind     HandlerKind
+	Location string
+	ACL      []netip.Prefix // nil admits everyone
+
+	ID        string
+	IsDefault bool
+	Steps     []*Step // of an initiator, with chains flattened
+
+	Binding         string
+	Index, SSLIndex string
+	IgnoreNoPassive bool
+	Policy          *saml.Policy // nil for the application's
+	Outgoing        Outgoing
+
+	ShowValues, JSON bool                // Session
+	Rule             access.Rule         // AttributeChecker
+	FlushSession     bool                // AttributeChecker
+	Page             *errorpage.Template // AttributeChecker
+	Generator        *Generator
+}
+
+// Outgoing is how a handler sends SAML 2 messages.
+type Outgoing struct {
+	Bindings            []string // best first
+	Signing, Encryption Wish
+	Page                *errorpage.Template // for the POST bindings; may be nil
+}
+
+// StepType is the type of a SessionInitiator or LogoutInitiator.
+type StepType string
+
+// The types, by their names in the XML.
+const (
+	SAML2     StepType = "SAML2"
+	Shib1     StepType = "Shib1"
+	ADFS      StepType = "ADFS"
+	WAYF      StepType = "WAYF"
+	SAMLDS    StepType = "SAMLDS"
+	Cookie    StepType = "Cookie"
+	Form      StepType = "Form"
+	Transform StepType = "Transform"
+	Local     StepType = "Local"
+)
+
+// Step is one link of an initiator's chain.
+type Step struct {
+	Pos        diag.Pos
+	Type       StepType
+	Options    Options
+	RelayState RelayState
+	Outgoing   Outgoing
+
+	URL, Binding string // of a discovery service
+	Template     *initiator.Template
+	Rewrites     []Rewrite
+}
+
+// Rewrite is a Transform initiator's way from what the user typed to an entityID.
+type Rewrite struct {
+	Match       *regexp.Regexp // nil: the replacement holds $entityID
+	Replacement string
+	Force       bool
+}
+
+// Generator is what a MetadataGenerator adds to our metadata.
+type Generator struct {
+	Sign                  bool
+	SigningAlg, DigestAlg string
+	KeyName               string
+	HTTP, HTTPS           Wish
+	Bases                 []string // further handler URLs
+	ValidFor              time.Duration
+	CacheDuration         time.Duration
+	ContentType           string
+	Template              []byte   // an EntityDescriptor to start from
+	Parts                 [][]byte // mdui:UIInfo, md:ContactPerson and their kin
+}
+
+// Errors is the <Errors> element.
+type Errors struct {
+	Redirect           string
+	Pages              map[string]*errorpage.Template // the site's own, by attribute name
+	Values             map[string]string              // supportContact and all else that pages may show
+	ExternalParameters bool
+}

@@ -1,0 +1,86 @@
+package config
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
+	"slices"
+	"strings"
+
+	"mod_shibgo/internal/charset"
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/errorpage"
+)
+
+// shippedPages are fingerprints of the error and logout pages that came with Shibboleth 2.0 to 3.5.
+const shippedPages = `126d1fe54b98 7a4a9f769023 acbddbf51e89 daf7b986134e e8fad1caafe6 0bd01453ea31 4d9744ee4632 b0a99da948b9
+	ce1a560a0a8e 414fd59d17cd 44d1391e5896 80d2ececf660 987f50bc8fa7 e89f12be8cf1 37e39ccc77d5 7cc97f3d0149 cbd01c82eda8
+	dcaf4ea0e56e 51c9953e1cc2 87ab8c647cf9 9e644024430f b11d0813cae6 422a0af7e0f5 93665f8aad9c`
+
+// errorPages reads <Errors>, which may be nil.
+func (l *loader) errorPages(n *node) Errors {
+	e := Errors{
+		Redirect: n.str("redirectErrors"), ExternalParameters: n.boolean("externalParameters", false),
+		Pages: make(map[string]*errorpage.Template), Values: make(map[string]string),
+	}
+	for _, file := range []string{"sessionError", "metadataError", "accessError", "sslError", "localLogout", "globalLogout", "partialLogout"} {
+		name := strings.TrimSuffix(file, "Error")
+		if n.peek(name) != nil {
+			e.Pages[name] = l.page(n, name)
+		} else {
+			e.Pages[name] = l.editedPage(file + ".html")
+		}
+	}
+	if n.peek("session") == nil && n.peek("shire") != nil {
+		e.Pages["session"] = l.page(n, "shire")
+	}
+	n.ignoreAttrs(diag.Info, "attributes come with the login, so there is no later error to show", "rm")
+	if n != nil {
+		for _, a := range n.attrs { // pages may show any attribute
+			e.Values[a.name], a.used = a.value, true
+		}
+	}
+	return e
+}
+
+// page reads the template that an attribute names. Our own page stands in for one that cannot be used.
+func (l *loader) page(n *node, attribute string) *errorpage.Template {
+	name := n.str(attribute)
+	if name == "" || l.noFiles {
+		return nil
+	}
+	template, err := ReadPage(l.path(name), l.read)
+	if err != nil {
+		n.reportAttr(diag.Warning, attribute, "", "the built-in page is shown in place of %s: %v", name, err)
+	}
+	return template
+}
+
+// editedPage reads a template that mod_shib would use without being told, if the site has changed it.
+func (l *loader) editedPage(name string) *errorpage.Template {
+	if l.noFiles {
+		return nil
+	}
+	content, err := l.read(l.path(name))
+	sum := sha256.Sum256(bytes.Join(bytes.Fields(content), nil))
+	if err != nil || slices.Contains(strings.Fields(shippedPages), hex.EncodeToString(sum[:6])) {
+		return nil
+	}
+	template, err := ReadPage(l.path(name), l.read)
+	if err != nil {
+		l.report(diag.Warning, diag.Pos{File: l.path(name)}, "", "the built-in page is shown in place of this one: %v", err)
+	}
+	return template
+}
+
+// ReadPage reads a site's own page template.
+func ReadPage(path string, read ReadFile) (*errorpage.Template, error) {
+	content, err := read(path)
+	if err == nil {
+		content, err = charset.Decode(content)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return errorpage.Parse(string(content))
+}

@@ -1,0 +1,91 @@
+package config
+
+import (
+	"mod_shibgo/internal/saml"
+)
+
+const (
+	bindingArtifact      = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Artifact"
+	bindingSOAP          = "urn:oasis:names:tc:SAML:2.0:bindings:SOAP"
+	bindingPAOS          = "urn:oasis:names:tc:SAML:2.0:bindings:PAOS"
+	bindingSAML1Artifact = "urn:oasis:names:tc:SAML:1.0:profiles:artifact-01"
+	bindingLegacyLogout  = "urn:mace:shibboleth:sp:1.3:Logout"
+)
+
+// A service is what one word in <SSO> or <Logout> stands for.
+type service struct {
+	initiator StepType
+	endpoints []endpoint
+}
+
+type endpoint struct{ binding, location string }
+
+// services are keyed by the element's name and the word, as in "SSO SAML2".
+type services map[string]service
+
+// usualServices keep the locations and the order, and so the indexes, that IdPs know from mod_shib's metadata.
+func usualServices() services {
+	return services{
+		"SSO SAML2": {SAML2, []endpoint{
+			{saml.BindingPOST, "/SAML2/POST"}, {saml.BindingSimpleSign, "/SAML2/POST-SimpleSign"},
+			{bindingArtifact, "/SAML2/Artifact"}, {bindingPAOS, "/SAML2/ECP"},
+		}},
+		"SSO SAML1": {Shib1, []endpoint{{saml.BindingSAML1POST, "/SAML/POST"}, {bindingSAML1Artifact, "/SAML/Artifact"}}},
+		"SSO ADFS":  {ADFS, []endpoint{{saml.BindingWSFed, "/ADFS"}}},
+		"Logout SAML2": {SAML2, []endpoint{
+			{bindingSOAP, "/SLO/SOAP"}, {saml.BindingRedirect, "/SLO/Redirect"}, {saml.BindingPOST, "/SLO/POST"}, {bindingArtifact, "/SLO/Artifact"},
+		}},
+		"Logout ADFS":  {initiator: ADFS},
+		"Logout Local": {initiator: Local},
+	}
+}
+
+// services reads the <ProtocolProvider>, which may be nil.
+func (l *loader) services(provider *node) services {
+	found := usualServices()
+	if provider == nil {
+		return found
+	}
+	if kind := provider.str("type"); kind != "XML" {
+		provider.unknownType(kind, "XML")
+		return found
+	}
+	root, named := l.external(provider)
+	if !named {
+		root = provider.child("Protocols")
+	}
+	for _, protocol := range root.children("Protocol") {
+		for _, n := range protocol.children("Service") {
+			s := service{initiator: StepType(n.child("Initiator").str("id"))}
+			for _, binding := range n.children("Binding") {
+				s.endpoints = append(s.endpoints, endpoint{binding.required("id"), binding.required("path")})
+			}
+			found[n.required("id")+" "+protocol.required("id")] = s
+		}
+	}
+	return found
+}
+
+// Protocol is the protocol whose responses a consumer service takes, as metadata names it.
+func (h *Handler) Protocol() string {
+	switch h.Binding {
+	case saml.BindingSAML1POST, bindingSAML1Artifact:
+		return saml.ProtocolSAML11
+	case saml.BindingWSFed:
+		return saml.ProtocolWSFed
+	}
+	return saml.ProtocolSAML2
+}
+
+// Implemented reports whether we can read messages that arrive by an endpoint's binding.
+func (h *Handler) Implemented() bool {
+	switch h.Binding {
+	case saml.BindingPOST, saml.BindingSimpleSign:
+		return true
+	case saml.BindingSAML1POST, saml.BindingWSFed:
+		return h.Kind == AssertionConsumer
+	case saml.BindingRedirect:
+		return h.Kind == LogoutService
+	}
+	return false
+}

@@ -1,0 +1,98 @@
+package sp
+
+import (
+	"cmp"
+	"crypto"
+	"strings"
+	"sync/atomic"
+
+	"mod_shibgo/initiator"
+	"mod_shibgo/internal/config"
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/metadata"
+	"mod_shibgo/internal/sessions"
+	"mod_shibgo/internal/xmlsec"
+	"mod_shibgo/mapper"
+	"mod_shibgo/session"
+)
+
+// An application is a configured one with what serving it takes.
+type application struct {
+	*config.Application
+	state       sessions.App
+	idps        *metadata.Resolver
+	headerNames []string     // the request headers that it sets, if only to nothing
+	anonymous   atomic.Value // the *exports of a request without a session
+}
+
+func (s *SP) newApplication(c *config.Application) *application {
+	app := &application{
+		Application: c,
+		idps:        metadata.Open(c.Metadata, s.Metadata),
+		headerNames: headerNames(c),
+		state: sessions.App{
+			ID: c.ID, CookieName: session.CookieName(c.Sessions.CookieName, c.ID, c.EntityID),
+			Limits:            session.Limits{Lifetime: c.Sessions.Lifetime, Timeout: c.Sessions.Timeout},
+			ConsistentAddress: c.Sessions.ConsistentAddress,
+		},
+	}
+	for _, name := range append([]string{c.AttributePrefix + "Shib-Assertion-01", c.AttributePrefix + "Shib-Origin-Site"}, app.headerNames...) {
+		s.guarded[string(appendCGIName(nil, name))] = true
+	}
+	return app
+}
+
+// HandlerOrigin is where an application's handlers answer for a resource at origin.
+func HandlerOrigin(s *config.Sessions, origin mapper.Origin) mapper.Origin {
+	scheme := cmp.Or(s.HandlerScheme, origin.Scheme)
+	if s.HandlerSSL {
+		scheme = "https"
+	}
+	if s.HandlerHost == "" && scheme == origin.Scheme {
+		return origin
+	}
+	_, authority, _ := strings.Cut(origin.String(), "://")
+	handlers, _ := initiator.ParseTarget(scheme+"://"+cmp.Or(s.HandlerHost, authority), origin) // a faulty host matches no request
+	return handlers.Origin
+}
+
+// handlerURL is the URL of the handler at location, for a resource at origin.
+func (app *application) handlerURL(origin mapper.Origin, location string) string {
+	return HandlerOrigin(&app.Sessions, origin).String() + app.Sessions.HandlerPath + location
+}
+
+// self is our entityID towards a party.
+func (x *exchange) self(party *config.Party) string {
+	if own := x.setting("entityIDSelf"); own != "" {
+		return strings.Replace(own, "$hostname", x.origin.Host, 1)
+	}
+	return party.EntityID
+}
+
+// signer returns nil if the message is to go unsigned. needed says whether this kind of message to this IdP calls for a signature.
+func (x *exchange) signer(party *config.Party, out config.Outgoing, needed bool) (*xmlsec.Signer, error) {
+	wish := cmp.Or(out.Signing, party.Signing)
+	if wish == config.Never || wish != config.Always && !needed {
+		return nil, nil
+	}
+	credential := x.app.SigningCredential(party.KeyName)
+	if credential == nil {
+		x.logf(diag.Warning, "the message goes unsigned, since application %q has no signing key (keyName %q); fix: add a <CredentialResolver>", x.app.ID, party.KeyName)
+		return nil, nil
+	}
+	key, err := credential.Key()
+	return &xmlsec.Signer{Key: key, Certificate: credential.Certificate, Algorithm: party.SigningAlg, Digest: party.DigestAlg}, err
+}
+
+func (app *application) decryptionKeys() (keys []crypto.Signer, err error) {
+	for _, credential := range app.Credentials {
+		if credential.Encryption && credential.Key != nil {
+			key, err := credential.Key()
+			if err != nil {
+				return nil, err
+			}
+			keys = append(keys, key)
+		}
+	}
+	return keys, nil
+}

@@ -1,0 +1,228 @@
+package sp
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+
+	"mod_shibgo/initiator"
+	"mod_shibgo/internal/attribute"
+	"mod_shibgo/internal/config"
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/discovery"
+	"mod_shibgo/internal/metadata"
+	"mod_shibgo/internal/metrics"
+	"mod_shibgo/internal/saml"
+	"mod_shibgo/internal/sessions"
+)
+
+// An inbox checks the messages that arrive at one handler, and remembers whom it found to be their issuer.
+type inbox struct {
+	saml.Receiver
+	idp   *metadata.Entity
+	role  *metadata.Role
+	party *config.Party
+}
+
+func (x *exchange) newInbox(h *config.Handler) (*inbox, error) {
+	keys, err := x.app.decryptionKeys()
+	client, _ := netip.ParseAddr(x.client()) // one that is not an address equals none
+	in := &inbox{Receiver: saml.Receiver{
+		Now: x.now, ClockSkew: x.config.ClockSkew, URL: x.app.handlerURL(x.origin, h.Location), Policy: x.app.PolicyAt(h),
+		DecryptionKeys: keys, RequireAuthenticatedEncryption: x.app.RequireAuthenticatedEncryption,
+		ClientAddress: client, CheckAddress: x.app.Sessions.CheckAddress, MaxTimeSinceAuthn: x.app.Sessions.MaxTimeSinceAuthn,
+	}}
+	in.Peer = func(entityID, protocol string) (peer saml.Peer, err error) {
+		if in.idp, err = x.app.idps.Lookup(entityID, x.now); err != nil {
+			return peer, err
+		}
+		if in.role = in.idp.IdP(protocolOf(protocol), x.now); in.role == nil {
+			return peer, diag.Faultf("get current metadata from the IdP", "%w: the metadata of %s has no valid role for %s", errNoIdP, entityID, protocol)
+		}
+		in.party = x.app.PartyFor(in.idp)
+		return saml.Peer{
+			SigningKeys: in.role.SigningKeys(), RequireSignedAssertions: in.party.RequireSignedAssertions,
+			Audiences: append([]string{x.self(in.party)}, x.app.Audiences...),
+		}, nil
+	}
+	return in, err
+}
+
+func protocolOf(uri string) metadata.Protocol {
+	switch uri {
+	case saml.ProtocolSAML2:
+		return metadata.SAML2
+	case saml.ProtocolWSFed:
+		return metadata.WSFederation
+	}
+	return metadata.SAML1
+}
+
+// receive takes the message that a handler's binding delivers.
+func (x *exchange) receive(h *config.Handler) (*saml.Message, error) {
+	if !h.Implemented() {
+		return nil, diag.Faultf("take this endpoint out of the metadata that the IdP has for us", "the binding %s is not implemented", h.Binding)
+	}
+	if h.Binding == saml.BindingRedirect {
+		return saml.Decode(h.Binding, x.request.Query)
+	}
+	if !x.postsForm() {
+		return nil, diag.Faultf("this follows a bookmark, or a redirect in front of this URL that turns the POST into a GET",
+			"a %s request without a form came where an IdP's POST belongs", x.request.Method)
+	}
+	form, err := x.body(saml.MaxEncodedBytes)
+	if err != nil {
+		return nil, err
+	}
+	return saml.Decode(h.Binding, form)
+}
+
+// consume answers at an assertion consumer service.
+func (x *exchange) consume(h *config.Handler) error {
+	if query, _ := url.ParseQuery(x.request.Query); x.request.Method == http.MethodGet && query.Get("hook") != "" {
+		return x.finishLogin(h, query.Get("target"))
+	} else if h.Binding == saml.BindingWSFed && slices.Contains([]string{"wsignout1.0", "wsignoutcleanup1.0"}, query.Get("wa")) {
+		return x.logout(&config.Handler{Location: h.Location, Steps: []*config.Step{{Type: config.Local}}})
+	}
+	message, err := x.receive(h)
+	if err == nil {
+		err = x.login(h, message)
+	}
+	switch {
+	case errors.Is(err, sessions.ErrReplayed):
+		x.Counters.Add(metrics.LoginsReplayed)
+	case err != nil && !errors.Is(err, errNeedMore):
+		x.Counters.Add(metrics.LoginsRefused)
+	}
+	return err
+}
+
+func (x *exchange) login(h *config.Handler, message *saml.Message) error {
+	kept, err := x.loadRelay(message.RelayState)
+	if err != nil {
+		return err
+	}
+	target, badTarget := x.checkTarget(kept.target)
+	if badTarget == nil {
+		x.returnTo = target.String()
+	}
+	in, err := x.newInbox(h)
+	if err != nil {
+		return err
+	}
+	verified, err := in.Login(message)
+	if status, ok := errors.AsType[*saml.StatusError](err); ok && status.SubCode == saml.StatusNoPassive && h.IgnoreNoPassive && badTarget == nil {
+		return x.redirect(x.returnTo)
+	}
+	if err = cmp.Or(err, badTarget); err != nil {
+		return err
+	}
+	session, err := x.openSession(in, verified)
+	if err != nil {
+		return err
+	}
+	if hook := in.party.SessionHook; hook != "" {
+		back := initiator.WithQuery(in.URL, "hook", "1", "target", message.RelayState)
+		return x.redirect(initiator.WithQuery(x.absolute(hook), "return", back, "target", x.returnTo))
+	}
+	if x.mayBeLooping(session, verified.Get().InResponseTo) && kept.form == "" {
+		return x.redirect(initiator.WithQuery(x.returnTo, cookieCheck, "1"))
+	}
+	return x.finishLogin(h, message.RelayState)
+}
+
+// openSession is the one way to a session, and takes only what the verifier has built.
+func (x *exchange) openSession(in *inbox, verified *saml.Verified[saml.Login]) (*sessions.Session, error) {
+	said := verified.Get()
+	x.idp = said.Issuer
+	if in.Policy.CheckCorrelation && said.InResponseTo != "" && !x.isOwnRequest(said.InResponseTo) {
+		return nil, diag.Faultf("the login must end in the browser that began it, over https, so that our cookie comes with the IdP's POST",
+			"checkCorrelation is set, and this browser was not sent off with the request %q", said.InResponseTo)
+	}
+	if err := x.Sessions.UseOnce(said.Issuer, said.Replay.ID, said.Replay.Until); err != nil {
+		return nil, err
+	}
+	s, err := x.newSession(in, said)
+	if err != nil {
+		return nil, err
+	}
+	cookie, err := x.Sessions.Create(&x.app.state, s, x.now)
+	if err != nil {
+		return nil, err
+	}
+	if before, _ := x.findSession(); before != nil { // the new cookie replaces this one's in any case
+		if err := x.Sessions.End(before.ID); err != nil {
+			x.logf(diag.Warning, "the browser's earlier session could not be ended: %v", err)
+		}
+	}
+	if x.setSessionCookie(cookie); x.app.Sessions.IdPHistory {
+		x.addToHistory(s.IdP)
+	}
+	x.Counters.Add(metrics.LoginsAccepted)
+	x.audit("login", s)
+	return s, nil
+}
+
+func (x *exchange) newSession(in *inbox, said saml.Login) (*sessions.Session, error) {
+	attributes, notes := x.app.Attributes.Run(attribute.Login{
+		Protocol: said.Protocol, Issuer: in.idp, Requester: x.self(in.party), Languages: discovery.Languages(x.request.header("Accept-Language")),
+		NameID: said.NameID, Attributes: said.Attributes, ContextClass: said.ContextClass, ContextDecl: said.ContextDecl,
+		SessionIndex: said.SessionIndex, Authorities: said.AuthenticatingAuthorities,
+		AuthnInstant: said.AuthnInstant, SessionNotOnOrAfter: said.SessionNotOnOrAfter,
+	})
+	for _, note := range notes {
+		x.logf(note.Level, "login from %s: %v", said.Issuer, note)
+	}
+	s := &sessions.Session{
+		IdP: said.Issuer, Protocol: said.Protocol, SessionIndex: said.SessionIndex, Issued: said.Replay.Issued, AuthnInstant: said.AuthnInstant,
+		ContextClass: said.ContextClass, ContextDecl: said.ContextDecl, ClientAddress: x.client(),
+		Attributes: attributes, User: attribute.Export{}.RemoteUser(attributes, x.app.RemoteUser),
+	}
+	if !said.SessionNotOnOrAfter.IsZero() {
+		s.Expires = said.SessionNotOnOrAfter.Add(x.config.ClockSkew)
+	}
+	if said.NameID != nil {
+		s.NameID = sessions.NameID(*said.NameID)
+	}
+	if x.app.Sessions.ExportLocation == "" {
+		return s, nil
+	}
+	assertion, err := said.AssertionXML()
+	s.Assertion = string(assertion)
+	return s, err
+}
+
+// finishLogin sends the browser on to its page, with the form that it was posting.
+func (x *exchange) finishLogin(h *config.Handler, state string) error {
+	kept, err := x.loadRelay(state)
+	if err != nil {
+		return err
+	}
+	if !x.isOwn(kept) {
+		if x.request.Method == http.MethodPost { // a browser that withholds cookies from the IdP's POST sends them with a GET
+			return x.redirect(initiator.WithQuery(x.app.handlerURL(x.origin, h.Location), "hook", "1", "target", state))
+		}
+		kept = relay{}
+	}
+	target, err := x.checkTarget(kept.target)
+	if err != nil {
+		return err
+	}
+	form, found, err := x.takeForm(kept)
+	if err != nil {
+		return err
+	}
+	if found {
+		return x.replyForm(x.app.Sessions.PostTemplate, target.String(), formFields(form))
+	}
+	return x.redirect(target.String())
+}
+
+// audit writes the line that httpd logs at every LogLevel. A session's id cannot make its cookie.
+func (x *exchange) audit(event string, s *sessions.Session) {
+	x.logf(diag.Notice, "audit: %s user=%q idp=%q application=%q session=%s address=%q context=%q",
+		event, s.Name(), s.IdP, s.Application, s.ID, x.client(), s.ContextClass)
+}

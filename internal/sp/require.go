@@ -1,0 +1,126 @@
+package sp
+
+import (
+	"errors"
+	"path/filepath"
+	"strings"
+	"sync"
+	"time"
+
+	"mod_shibgo/internal/access"
+	"mod_shibgo/internal/config"
+	"mod_shibgo/internal/diag"
+)
+
+// Authorization is the outcome of one Require line.
+type Authorization int
+
+// Failed is neither of the others, so that `Require not` cannot turn it into a grant.
+const (
+	Failed Authorization = iota
+	Denied
+	Granted
+)
+
+// Authorize judges a Require line, given as its words, for a request that has passed with a session. d gets the log lines.
+func (s *SP) Authorize(r *Request, words []string, source string, d *Decision) Authorization {
+	x := s.begin(r, d)
+	defer x.refuseOnPanic()
+	allowed, err := x.authorize(words)
+	if d.Trace = nil; err != nil { // Decide has told the rest
+		x.logf(diag.Error, "%s: %s", source, diag.Describe(err))
+		return Failed
+	}
+	if r.Trace {
+		x.tracef("Require %s (%s): holds=%t", strings.Join(words, " "), source, allowed)
+	}
+	if allowed {
+		return Granted
+	}
+	return Denied
+}
+
+func (x *exchange) authorize(words []string) (bool, error) {
+	if err := x.locate(); err != nil {
+		return false, err
+	}
+	rule, err := x.requireRule(words)
+	if err != nil {
+		return false, err
+	}
+	session, err := x.findSession()
+	if err != nil {
+		return false, err
+	}
+	if session == nil {
+		return false, errors.New("the session ended while the request was being checked")
+	}
+	return rule.Allows(x.subject(session, x.exports(session).user)), nil
+}
+
+// ParseRequire builds the rule of a Require line. The rule is nil if any message is an error.
+func ParseRequire(c *config.Config, words []string, read config.ReadFile) (access.Rule, []diag.Message) {
+	if words[0] == "shib-plugin" && len(words) == 2 {
+		return config.LoadAccessControl(configured(c, words[1]), read)
+	}
+	rule, warning, err := access.ParseRequire(words[0], words[1:])
+	if err != nil {
+		return nil, []diag.Message{{Level: diag.Error, Text: err.Error(), Fix: diag.FixOf(err)}}
+	}
+	if warning != "" {
+		return rule, []diag.Message{{Level: diag.Warning, Text: warning}}
+	}
+	return rule, nil
+}
+
+// configured resolves a file name from httpd's directives as one in the XML is.
+func configured(c *config.Config, name string) string {
+	if filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(c.Dir, name)
+}
+
+// A ruleCache holds parsed Require lines, since those of a .htaccess file arrive anew with every request.
+type ruleCache struct {
+	sync.RWMutex
+	byWords map[string]cachedRule
+}
+
+type cachedRule struct {
+	access.Rule
+	stale time.Time
+}
+
+const (
+	maxCachedRules = 4096
+	pluginLifetime = time.Second // after which its file is read again
+)
+
+func (x *exchange) requireRule(words []string) (access.Rule, error) {
+	key := make([]byte, 0, 256)
+	for _, word := range words {
+		key = append(append(key, word...), 0)
+	}
+	x.rules.RLock()
+	cached, found := x.rules.byWords[string(key)]
+	x.rules.RUnlock()
+	if found && (words[0] != "shib-plugin" || x.now.Before(cached.stale)) {
+		return cached.Rule, nil
+	}
+
+	owned := string(key)
+	rule, messages := ParseRequire(x.config, strings.Split(owned[:len(owned)-1], "\x00"), x.Read)
+	for _, m := range messages {
+		if m.Level == diag.Error {
+			return nil, errors.New(m.String())
+		}
+	}
+	x.rules.Lock()
+	defer x.rules.Unlock()
+	if len(x.rules.byWords)%maxCachedRules == 0 {
+		x.rules.byWords = make(map[string]cachedRule)
+	}
+	x.rules.byWords[owned] = cachedRule{rule, x.now.Add(pluginLifetime)}
+	return rule, nil
+}
