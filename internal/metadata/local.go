@@ -128,11 +128,15 @@ func (w *indexer) carryOver(origin string) error {
 		return nil // there is none
 	}
 	defer old.close()
-	return old.each(func(e *Entity) error {
+	err = old.each(func(e *Entity) error {
 		if e.origin != origin {
 			return nil
 		}
 		w.entities++
 		return w.add(e)
 	})
+	if errors.Is(err, errDamaged) {
+		return nil // which must not keep the other files out
+	}
+	return err
 }

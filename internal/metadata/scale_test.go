@@ -13,6 +13,7 @@ import (
 	"runtime/metrics"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -96,6 +97,12 @@ func watchHeap() (stop func() uint64) {
 	}
 }
 
+func cpuTime(t testing.TB) time.Duration {
+	var usage syscall.Rusage
+	require.NoError(t, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
 // BenchmarkPrepare verifies and indexes a signed aggregate, and makes its feed. Use -entities to set its size.
 func BenchmarkPrepare(b *testing.B) {
 	s := newSite(b)
@@ -103,11 +110,12 @@ func BenchmarkPrepare(b *testing.B) {
 	info, err := os.Stat(source.Location)
 	require.NoError(b, err)
 	b.SetBytes(info.Size())
-	stop := watchHeap()
+	stop, began := watchHeap(), cpuTime(b)
 	for b.Loop() {
 		require.NoError(b, os.RemoveAll(s.env.Dir))
 		s.ready(source)
 	}
+	b.ReportMetric((cpuTime(b)-began).Seconds()/float64(b.N), "cpu-s/op")
 	b.ReportMetric(float64(stop())/1e6, "live-heap-MB")
 }
 

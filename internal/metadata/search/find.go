@@ -45,13 +45,13 @@ const (
 	initials           // "mit"
 	nameStarts         // each word starts a word of one name
 	namePhrase         // the words stand together in a name
-	namePrefix
-	exact // the whole name, the entityID, or a domain
+	nameWords          // and the last is whole too
+	exact              // the whole name, the entityID, or a domain
 )
 
 type ranked struct {
 	Hit
-	rank  rank
+	score int
 	order string // the folded name
 }
 
@@ -76,7 +76,8 @@ func Find(table io.Reader, q Query) (Result, error) {
 		}
 		if rank := m.rank(&r); rank != noMatch {
 			result.Total++
-			best = insert(best, q.Limit, &r, rank, r.name(languages))
+			name := r.name(languages)
+			best = insert(best, q.Limit, &r, m.score(rank, name), name)
 		}
 	}
 	for _, hit := range best {
@@ -85,10 +86,10 @@ func Find(table io.Reader, q Query) (Result, error) {
 	return result, lines.Err()
 }
 
-// insert puts a row among the best, by rank and then by name, if it belongs there.
-func insert(best []ranked, limit int, r *row, rank rank, name rowName) []ranked {
+// insert puts a row among the best, by score and then by name, if it belongs there.
+func insert(best []ranked, limit int, r *row, score int, name rowName) []ranked {
 	at := len(best)
-	for at > 0 && (best[at-1].rank < rank || best[at-1].rank == rank && best[at-1].order > string(name.folded)) {
+	for at > 0 && (best[at-1].score < score || best[at-1].score == score && best[at-1].order > string(name.folded)) {
 		at--
 	}
 	if at >= limit {
@@ -96,7 +97,7 @@ func insert(best []ranked, limit int, r *row, rank rank, name rowName) []ranked 
 	}
 	domain, _, _ := bytes.Cut(r.domains, []byte{' '})
 	hit := Hit{string(r.entityID), Name{string(name.text), string(name.lang)}, string(domain)}
-	return slices.Insert(best[:min(len(best), limit-1)], at, ranked{hit, rank, string(name.folded)})
+	return slices.Insert(best[:min(len(best), limit-1)], at, ranked{hit, score, string(name.folded)})
 }
 
 type matcher struct {
@@ -141,6 +142,14 @@ func (m *matcher) rank(r *row) rank {
 	return noMatch
 }
 
+// score puts the shorter of two equal matches first: a university before its hospital. A plain list stays in name order.
+func (m *matcher) score(rank rank, name rowName) int {
+	if m.text == "" {
+		return 0
+	}
+	return int(rank)*(maxFolded+1) - len(name.folded)
+}
+
 // inDomain reports whether the text is one of the domains, or lies below one.
 func (m *matcher) inDomain(domains []byte) bool {
 	for domain := range bytes.SplitSeq(domains, []byte{' '}) {
@@ -155,9 +164,9 @@ func (m *matcher) rankName(name []byte) rank {
 	switch at := bytes.Index(name, m.phrase); {
 	case at == 0 && len(name) == len(m.phrase):
 		return exact
-	case at == 0:
-		return namePrefix
-	case at > 0:
+	case at >= 0 && (at+len(m.phrase) == len(name) || name[at+len(m.phrase)] == ' '):
+		return nameWords
+	case at >= 0:
 		return namePhrase
 	case !slices.ContainsFunc(m.words, func(word []byte) bool { return !bytes.Contains(name, word) }):
 		return nameStarts

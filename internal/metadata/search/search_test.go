@@ -34,6 +34,7 @@ func TestRanking(t *testing.T) {
 		entry("initials", "Massachusetts Institute of Technology", "tech.example other.example", ""),
 		entry("phrase", "Hochschule Mittweida", "", ""),
 		entry("prefix", "Mittuniversitetet", "", ""),
+		entry("word", "Research Laboratories at MIT", "", ""),
 		entry("exact", "MIT", "", ""),
 		entry("urn:zurich", "Universität Zürich", "uzh.example", ""),
 		entry("lodz", "Politechnika Łódzka", "", ""),
@@ -42,7 +43,7 @@ func TestRanking(t *testing.T) {
 		entry("athens", "Πανεπιστήμιο Αθηνών", "", ""),
 	)
 	for text, want := range map[string]string{
-		"mit":                    "exact prefix phrase initials keyword inside",
+		"mit":                    "exact word prefix phrase initials keyword inside",
 		"ZURICH univ":            "urn:zurich",
 		"zu\u0308rich":           "urn:zurich",
 		"urn:zurich":             "urn:zurich",
