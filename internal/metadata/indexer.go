@@ -4,9 +4,16 @@ import (
 	"cmp"
 	"crypto/rand"
 	"encoding/binary"
+	"fmt"
 	"io"
 	"slices"
 	"time"
+)
+
+// An index is written before its signature has proved good, so a forged file must not be able to fill disk or memory.
+const (
+	maxIndexBytes = 1 << 31
+	maxIndexSlots = 1_000_000
 )
 
 // An indexer writes a new index. Of each entity only its slot stays in memory.
@@ -19,10 +26,17 @@ type indexer struct {
 	buffer   []byte
 }
 
+// A draftSlot is a slot in 16 bytes.
 type draftSlot struct {
-	slot
-	lapsed bool
+	hash uint64
+	// order is the record's offset, plus lapsedBit if it has expired: the least wins among those of one hash.
+	order  uint32
+	length uint32
 }
+
+const lapsedBit = maxIndexBytes
+
+func (s draftSlot) offset() int64 { return int64(s.order &^ lapsedBit) }
 
 // newIndexer starts an index. The caller defers discard.
 func (p *provider) newIndexer(how reading, v version) (*indexer, error) {
@@ -54,13 +68,21 @@ func (w *indexer) addDocument(in io.Reader, origin string) error {
 }
 
 func (w *indexer) add(e *Entity) error {
-	lapsed := expired(e.ValidUntil, w.reading.now)
-	if !lapsed {
+	at, err := w.write(e)
+	if err != nil {
+		return err
+	}
+	if w.draft.size >= maxIndexBytes || len(w.slots) >= maxIndexSlots {
+		return fmt.Errorf("it has more than %d identity providers, or their index would pass %d bytes", maxIndexSlots, int64(maxIndexBytes))
+	}
+	s := draftSlot{hashOf(w.generation + e.ID), uint32(at.offset), uint32(at.length)}
+	if expired(e.ValidUntil, w.reading.now) {
+		s.order |= lapsedBit
+	} else {
 		w.nextLapse = earliest(w.nextLapse, e.ValidUntil)
 	}
-	at, err := w.write(e)
-	w.slots = append(w.slots, draftSlot{slot{hashOf(w.generation + e.ID), at}, lapsed})
-	return err
+	w.slots = append(w.slots, s)
+	return nil
 }
 
 func (w *indexer) write(r record) (span, error) {
@@ -84,7 +106,7 @@ func (w *indexer) publish() error {
 	for chunk := range slices.Chunk(w.slots, slotsPerPage) {
 		page = page[:0]
 		for _, s := range chunk {
-			page = append(page, s.slot)
+			page = append(page, slot{s.hash, span{s.offset(), int64(s.length)}})
 		}
 		at, err := w.write(&page)
 		if err != nil {
@@ -98,18 +120,12 @@ func (w *indexer) publish() error {
 // dropRepeats sorts the slots, and keeps for each entityID the first that has not expired, else the first.
 func (w *indexer) dropRepeats() {
 	slices.SortFunc(w.slots, func(a, b draftSlot) int {
-		switch {
-		case a.hash != b.hash || a.lapsed == b.lapsed:
-			return cmp.Or(cmp.Compare(a.hash, b.hash), cmp.Compare(a.offset, b.offset))
-		case a.lapsed:
-			return 1
-		}
-		return -1
+		return cmp.Or(cmp.Compare(a.hash, b.hash), cmp.Compare(a.order, b.order))
 	})
 	kept := w.slots[:0]
 	for _, s := range w.slots {
 		if len(kept) > 0 && kept[len(kept)-1].hash == s.hash {
-			w.shadowed = append(w.shadowed, s.offset)
+			w.shadowed = append(w.shadowed, s.offset())
 		} else {
 			kept = append(kept, s)
 		}

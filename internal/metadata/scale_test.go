@@ -139,3 +139,16 @@ func BenchmarkRead(b *testing.B) {
 	run("search", func() error { _, err := r.Search(search.Query{Text: "univ 77", Limit: 30}, now); return err })
 	run("restart", func() error { s.ready(source); return nil })
 }
+
+func TestAnIndexHasLimits(t *testing.T) {
+	for _, fill := range []func(*indexer){
+		func(w *indexer) { w.slots = make([]draftSlot, maxIndexSlots) },
+		func(w *indexer) { w.draft.size = maxIndexBytes - 1 },
+	} {
+		w, err := newSite(t).provider(&Source{}).newIndexer(reading{}, version{})
+		require.NoError(t, err)
+		fill(w)
+		assert.ErrorContains(t, w.add(&Entity{ID: idA}), "more than")
+		w.discard()
+	}
+}

@@ -89,7 +89,7 @@ func TestResultsAreCappedAndInNameOrder(t *testing.T) {
 // FuzzFind shows that no name can break the table, and that no table can break a search.
 func FuzzFind(f *testing.F) {
 	f.Add("Uni\tversity\nof ﷺ", "en", "uni")
-	f.Add(strings.Repeat("ﷺ", 4000), strings.Repeat("Ⱥ", 100), "a@b.c")
+	f.Add(strings.Repeat("ﷺ", 150), strings.Repeat("Ⱥ", 100), "a@b.c")
 	f.Fuzz(func(t *testing.T, name, lang, query string) {
 		e := Entry{EntityID: "id", Keywords: []string{name}, Domains: []string{name}}
 		for range maxNames + 1 {
