@@ -75,6 +75,8 @@ func (d *Decoder) choose(values []saml.AttributeValue, languages []string) []sam
 }
 
 func (d *Decoder) decode(r *run, raw saml.AttributeValue) (value, error) {
+	// Applications have never seen a carriage return from mod_shib, whose values pass through XML once more.
+	raw.Text = strings.ReplaceAll(strings.ReplaceAll(raw.Text, "\r\n", "\n"), "\r", "\n")
 	v, err := d.parse(r, raw)
 	switch {
 	case err != nil:

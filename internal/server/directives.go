@@ -121,7 +121,7 @@ func (k *checker) checkSettings(c *config.Config) {
 			if fact.Args[0] == "user" { // the line may be meant for another module's users, and be right for httpd
 				m.Level = min(m.Level, diag.Warning)
 			}
-			k.report(m.Level, fact.Source, "", "Require %s: %v", fact.Args[0], m)
+			k.report(m.Level, fact.Source, "", "%v", m)
 		}
 	}
 	for _, fact := range k.all("ShibSiteId") {
