@@ -1,6 +1,7 @@
 package sessions
 
 import (
+	"strings"
 	"sync"
 	"time"
 
@@ -17,12 +18,24 @@ const (
 
 // cached is a session as this worker last read it. It never changes; a newer one replaces it.
 type cached struct {
-	session   *Session
-	addresses addresses
-	key       session.Key
-	stamp     uint64
-	until     int64 // Unix nanoseconds at which the store must be asked again
-	cost      int
+	session     *Session
+	application string
+	addresses   addresses
+	key         session.Key
+	stamp       uint64
+	until       int64 // Unix nanoseconds at which the store must be asked again
+	cost        int
+}
+
+// pack copies the cookie, and all other text that a hit compares, into one piece of memory. With
+// thousands of sessions, a hit's cost is mostly that of fetching scattered memory.
+func (e *cached) pack(cookie string) string {
+	rest := strings.Clone(cookie + e.session.Application + e.addresses[0] + e.addresses[1])
+	e.application = e.session.Application
+	for _, text := range []*string{&cookie, &e.application, &e.addresses[0], &e.addresses[1]} {
+		*text, rest = rest[:len(*text)], rest[len(*text):]
+	}
+	return cookie
 }
 
 // cache holds sessions by cookie value, so that a hit needs no cryptography.
@@ -65,7 +78,7 @@ func (c *cache) put(cookie string, entry *cached, now time.Time) {
 		}
 		c.remove(other)
 	}
-	c.entries[cookie] = entry
+	c.entries[entry.pack(cookie)] = entry
 	c.used += entry.cost
 }
 

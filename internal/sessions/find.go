@@ -31,7 +31,7 @@ func (m *Manager) Find(app *App, header, client string, now time.Time) (result R
 			break
 		}
 		entry := m.cache.get(value)
-		if entry != nil && now.UnixNano() < entry.until && entry.session.Application == app.ID &&
+		if entry != nil && now.UnixNano() < entry.until && entry.application == app.ID &&
 			entry.addresses.admit(app, client) && m.store.Unchanged(entry.key, entry.stamp) {
 			return Result{Session: entry.session}, nil
 		}
@@ -75,7 +75,7 @@ func nextCookie(header, name string) (value, rest string, ok bool) {
 // lookUp asks the store about one cookie. old is what the cache had for it, if anything.
 func (m *Manager) lookUp(app *App, cookie, client string, now time.Time, old *cached) (Result, error) {
 	var entry cached
-	if old != nil && old.session.Application == app.ID {
+	if old != nil && old.application == app.ID {
 		entry = *old
 	} else if id, ok := m.cookies.ID(app.ID, cookie); ok {
 		entry.key = sessionKey(id)
