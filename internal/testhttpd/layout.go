@@ -29,8 +29,9 @@ DocumentRoot "@DIR@/htdocs"
 TypesConfig mime.types
 `
 
+// With an address in place of the star, httpd would name the host by reverse DNS, not by ServerName.
 const tlsConfig = `Listen 127.0.0.1:@TLS_PORT@ https
-<VirtualHost 127.0.0.1:@TLS_PORT@>
+<VirtualHost *:@TLS_PORT@>
     SSLEngine On
     SSLCertificateFile tls.crt
     SSLCertificateKeyFile tls.key
