@@ -158,6 +158,7 @@ static int post_config(apr_pool_t *pconf, apr_pool_t *plog, apr_pool_t *ptemp, s
     (void)plog, (void)ptemp;
     if (is_first_pass())
         return OK;
+    shibgo_offer_relro(pconf);
     int status = shibgo_run_checker(pconf, server, SHIBGO_PREPARE);
     return status == OK ? shibgo_start_keeper(pconf, server) : status;
 }

@@ -83,6 +83,8 @@ void shibgo_start_worker(apr_pool_t *pchild, server_rec *server)
     ap_mpm_query(AP_MPMQ_MAX_THREADS, &threads);
     ap_mpm_query(AP_MPMQ_MAX_DAEMONS, &processes);
     const char *error = shibgo_load_library(pchild, &worker);
+    if (!error)
+        shibgo_share_relro(worker.start);
     worker_started = !error && worker.start(shibgo_snapshot(), threads, processes, shibgo_log);
     if (!worker_started)
         ap_log_error(APLOG_MARK, APLOG_CRIT, 0, server, "this worker refuses all requests: %s", error ? error : "it could not start");

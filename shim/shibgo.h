@@ -78,6 +78,11 @@ void shibgo_log(int level, const char *line);
 int shibgo_next_record(shibgo_records *rest, shibgo_record *record);
 void shibgo_keep_records(apr_pool_t *pool, shibgo_records *records, const char *lent);
 
+/* relro.c */
+
+void shibgo_offer_relro(apr_pool_t *pconf);
+void shibgo_share_relro(const void *inside_library);
+
 /* request.c */
 
 /* What Go has decided about one request. */
