@@ -66,7 +66,7 @@ func shibgo_go_start(snapshot C.shibgo_str, threads, processes C.int, toHttpd C.
 	defer logPanic(nil, log)
 	tuneRuntime(int(threads))
 	var err error
-	if worker, err = server.Start([]byte(text(snapshot)), int(max(threads, 1)*processes), log); err != nil {
+	if worker, err = server.Start([]byte(text(snapshot)), int(max(threads, 1)), int(processes), log); err != nil {
 		log(diag.Error, diag.Describe(err))
 	}
 	return boolean(err == nil)

@@ -19,12 +19,8 @@ static const shibgo_decision *passed(const request_rec *r)
 }
 
 /* The checker sees the words too, so that a faulty rule stops start-up. */
-static const char *parse_rule(cmd_parms *cmd, const char *line, const void **parsed)
+static rule *parse_rule(cmd_parms *cmd, const char *word, const char *line)
 {
-    const char *directive = cmd->directive->args;
-    const char *word = ap_getword_conf(cmd->pool, &directive);
-    if (strcasecmp(word, "not") == 0)
-        word = ap_getword_conf(cmd->pool, &directive);
     apr_array_header_t *args = apr_array_make(cmd->pool, 4, sizeof(const char *));
     APR_ARRAY_PUSH(args, const char *) = word;
     while (*line)
@@ -33,9 +29,21 @@ static const char *parse_rule(cmd_parms *cmd, const char *line, const void **par
     rule *made = apr_pcalloc(cmd->pool, sizeof *made);
     made->words = (shibgo_fact){"Require", shibgo_source(cmd), (const char *const *)args->elts, (size_t)args->nelts};
     shibgo_note_directive(cmd, made->words.name, made->words.args, made->words.arg_count);
-    *parsed = made;
-    return NULL;
+    return made;
 }
+
+/* httpd does not tell a parser which word it is called for. */
+#define PARSER(name, word) \
+    static const char *name(cmd_parms *cmd, const char *line, const void **parsed) \
+    { \
+        *parsed = parse_rule(cmd, word, line); \
+        return NULL; \
+    }
+PARSER(parse_shib_user, "shib-user")
+PARSER(parse_attribute, "shib-attr")
+PARSER(parse_plugin, "shib-plugin")
+PARSER(parse_class, "authnContextClassRef")
+PARSER(parse_declaration, "authnContextDeclRef")
 
 static authz_status check_rule(request_rec *r, const char *line, const void *parsed)
 {
@@ -77,8 +85,8 @@ static authz_status check_valid_user(request_rec *r, const char *line, const voi
 
 static const char *parse_user(cmd_parms *cmd, const char *line, const void **parsed)
 {
-    parse_rule(cmd, line, parsed);
-    rule *made = (rule *)*parsed;
+    rule *made = parse_rule(cmd, "user", line);
+    *parsed = made;
     /* A regular expression need not be an expression of httpd's: then only sessions can meet the rule. */
     if (httpd_user && httpd_user->parse_require_line(cmd, line, &made->httpd_parsed) != NULL)
         made->httpd_parsed = NULL;
@@ -109,11 +117,11 @@ static const struct {
     {"shib-session", {check_session, NULL}},
     {"valid-user", {check_valid_user, NULL}},
     {"user", {check_user, parse_user}},
-    {"shib-user", {check_rule, parse_rule}},
-    {"shib-attr", {check_rule, parse_rule}},
-    {"shib-plugin", {check_rule, parse_rule}},
-    {"authnContextClassRef", {check_rule, parse_rule}},
-    {"authnContextDeclRef", {check_rule, parse_rule}},
+    {"shib-user", {check_rule, parse_shib_user}},
+    {"shib-attr", {check_rule, parse_attribute}},
+    {"shib-plugin", {check_rule, parse_plugin}},
+    {"authnContextClassRef", {check_rule, parse_class}},
+    {"authnContextDeclRef", {check_rule, parse_declaration}},
 };
 
 void shibgo_register_providers(apr_pool_t *pconf)

@@ -30,7 +30,7 @@ type guesser struct {
 }
 
 func (g *guesser) declare(name string) error {
-	switch strings.NewReplacer("-", "", "_", "").Replace(strings.ToLower(name)) {
+	switch strings.ReplaceAll(strings.ReplaceAll(strings.ToLower(name), "-", ""), "_", "") {
 	case "", "utf8", "usascii", "ascii", "utf16", "utf16le", "utf16be":
 		return nil
 	case "iso88591", "latin1", "windows1252", "cp1252":

@@ -65,7 +65,11 @@ func (a *applicationReader) application(n *node, base *Application) *Application
 		app.Errors = a.errorPages(errors)
 	}
 	app.Notify = orInherited(notifications(n), app.Notify)
-	app.Metadata = orInherited(a.metadataSources(n), app.Metadata)
+	sources := a.metadataSources(n)
+	for _, source := range sources {
+		source.Algorithms = app.Policy.Algorithms
+	}
+	app.Metadata = orInherited(sources, app.Metadata)
 	app.Credentials = orInherited(a.credentials(n), app.Credentials)
 	a.trust(n)
 	a.exports(n, app)

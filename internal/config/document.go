@@ -42,10 +42,10 @@ func (l *loader) parse(path string, file []byte) *node {
 
 // decode returns a text file as UTF-8 with plain line ends.
 func (l *loader) decode(path string, file []byte) ([]byte, bool) {
-	var text []byte
+	decoded := bytes.NewBuffer(make([]byte, 0, len(file)+bytes.MinRead))
 	in, err := charset.NewReader(bytes.NewReader(file))
 	if err == nil {
-		text, err = io.ReadAll(in)
+		_, err = decoded.ReadFrom(in)
 	}
 	if err != nil {
 		l.report(diag.Error, diag.Pos{File: path}, "", "%v", err)
@@ -54,7 +54,10 @@ func (l *loader) decode(path string, file []byte) ([]byte, bool) {
 	if doubt, line := in.Doubt(); doubt != "" {
 		l.report(diag.Warning, diag.Pos{File: path, Line: line}, "save the file as UTF-8, and declare no other encoding", "%s", doubt)
 	}
-	return bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n")), true
+	if text := decoded.Bytes(); bytes.IndexByte(text, '\r') >= 0 {
+		return bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n")), true
+	}
+	return decoded.Bytes(), true
 }
 
 func alreadyUTF8(_ string, in io.Reader) (io.Reader, error) { return in, nil }

@@ -102,13 +102,15 @@ func (n *node) lookup(names ...string) (value string, present bool) {
 	if n == nil {
 		return "", false
 	}
-	n.askedAttrs = append(n.askedAttrs, names...)
 	for _, name := range names {
 		if a := n.peek(name); a != nil {
 			if a.used = true; !present {
 				value, present = strings.TrimSpace(a.value), true
 			}
 		}
+	}
+	if slices.ContainsFunc(n.attrs, func(a *attr) bool { return !a.used }) { // else no name will have to be suggested
+		n.askedAttrs = append(n.askedAttrs, names...)
 	}
 	return value, present
 }

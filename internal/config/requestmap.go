@@ -48,7 +48,7 @@ func (l *loader) requestMap(c *Config, provider *node) {
 }
 
 func (r ruleReader) rule(n *node, kind mapper.Kind) *mapper.Rule {
-	rule := &mapper.Rule{Kind: kind, Source: n.pos.String(), Settings: r.settings(n)}
+	rule := &mapper.Rule{Kind: kind, Source: n.pos.String()}
 	r.nodes[rule] = n
 	inside := []string{"Path", "PathRegex", "Query"}
 	switch kind {
@@ -73,6 +73,7 @@ func (r ruleReader) rule(n *node, kind mapper.Kind) *mapper.Rule {
 			rule.Regex = r.regex(n, false)
 		}
 	}
+	rule.Settings = r.settings(n)
 	if control := n.child("AccessControl", "AccessControlProvider", "htaccess"); control != nil {
 		rule.Access = Guard{r.accessControl(control), control.pos}
 	}
@@ -114,12 +115,13 @@ func (r ruleReader) settings(n *node) []mapper.Setting {
 			n.reportAttr(m.Level, attribute, m.Fix, "%s", m.Text)
 		}
 	}
-	for _, name := range slices.Concat(booleanSettings, textSettings) {
-		if value, present := n.lookup(name); present {
-			if name == "attributeValueDelimiter" {
-				value = n.raw(name)
+	for _, names := range [][]string{booleanSettings, textSettings} {
+		for _, name := range names {
+			if value, present := n.lookup(name); name == "attributeValueDelimiter" && present {
+				add(name, mapper.Setting{Name: name, Value: n.raw(name)})
+			} else if present {
+				add(name, mapper.Setting{Name: name, Value: value})
 			}
-			add(name, mapper.Setting{Name: name, Value: value})
 		}
 	}
 	for _, name := range n.list("unset") {

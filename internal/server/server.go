@@ -46,6 +46,10 @@ func (s State) secretPath() string {
 
 // Open reads the secret and the store's credentials through read, and touches the store only on first use.
 func (s State) Open(read config.ReadFile, log diag.Log) (*sessions.Manager, *seal.Keyring, error) {
+	return s.open(read, sessions.Options{Log: log})
+}
+
+func (s State) open(read config.ReadFile, options sessions.Options) (*sessions.Manager, *seal.Keyring, error) {
 	secret, err := read(s.secretPath())
 	if err != nil {
 		return nil, nil, diag.Faultf("the secret is readable by root alone; a new one is made with `openssl rand -base64 32`", "cannot read the secret: %w", err)
@@ -60,9 +64,9 @@ func (s State) Open(read config.ReadFile, log diag.Log) (*sessions.Manager, *sea
 		if err != nil {
 			return nil, nil, err
 		}
-		store = redis.New(address, log)
+		store = redis.New(address, options.Log)
 	}
-	return sessions.New(store, keys, sessions.Options{Log: log}), keys, nil
+	return sessions.New(store, keys, options), keys, nil
 }
 
 // A snapshot is one generation's configuration with every file that it needs, root's too.
@@ -92,8 +96,11 @@ func (s *snapshot) replay(path string) ([]byte, error) {
 	return nil, &fs.PathError{Op: "open", Path: path, Err: os.ErrNotExist}
 }
 
+// cachePerThread keeps the session caches of a server about as large in all, whichever its MPM.
+const cachePerThread = 1 << 20
+
 // restore builds from an encoded snapshot what both workers and the keeper need.
-func restore(encoded []byte, log diag.Log) (*config.Config, sp.Env, State, error) {
+func restore(encoded []byte, threads int, log diag.Log) (*config.Config, sp.Env, State, error) {
 	var s snapshot
 	if err := json.Unmarshal(encoded, &s); err != nil {
 		return nil, sp.Env{}, s.State, err
@@ -102,18 +109,18 @@ func restore(encoded []byte, log diag.Log) (*config.Config, sp.Env, State, error
 	if c == nil {
 		return nil, sp.Env{}, s.State, errors.New("the configuration that the checker passed does not load")
 	}
-	manager, keys, err := s.Open(s.replay, log)
+	manager, keys, err := s.open(s.replay, sessions.Options{Log: log, CacheSize: min(threads*cachePerThread, sessions.DefaultCacheSize)})
 	env := sp.Env{Sessions: manager, Keys: keys, Read: config.ReadDisk, Metadata: metadata.Env{Dir: s.metadataDir(), Keyring: keys, Log: log}}
 	return c, env, s.State, err
 }
 
-// Start returns the SP of a worker, in an httpd that serves so many requests at once.
-func Start(snapshot []byte, workers int, log diag.Log) (*sp.SP, error) {
-	c, env, state, err := restore(snapshot, log)
+// Start returns the SP of a worker, in an httpd with so many threads in each of so many processes.
+func Start(snapshot []byte, threads, processes int, log diag.Log) (*sp.SP, error) {
+	c, env, state, err := restore(snapshot, threads, log)
 	if err != nil {
 		return nil, err
 	}
-	env.Metadata.Workers = workers
+	env.Metadata.Workers = threads * processes
 	if env.Counters, err = metrics.Open(state.StoreDir()); err != nil {
 		log.Printf(diag.Error, "this worker cannot use the state folder: %v; fix: let httpd's user enter %s and the folders above it", err, state.Dir)
 	}
@@ -124,7 +131,7 @@ const sweepInterval = time.Minute
 
 // Keep is the keeper's work. It returns when ctx ends, or with a fault after which the keeper should start afresh.
 func Keep(ctx context.Context, snapshot []byte, log diag.Log) error {
-	c, env, _, err := restore(snapshot, log)
+	c, env, _, err := restore(snapshot, 1, log)
 	if err != nil {
 		return err
 	}

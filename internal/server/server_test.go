@@ -91,7 +91,7 @@ func TestWorkerAndKeeperStartFromTheSnapshotAlone(t *testing.T) {
 
 	require.NoError(t, os.Remove(filepath.Join(root, "sp.xml")))
 	require.NoError(t, os.Remove(filepath.Join(root, "state/secret")))
-	worker, err := Start(report.Snapshot, 1, nil)
+	worker, err := Start(report.Snapshot, 1, 1, nil)
 	require.NoError(t, err)
 	var d sp.Decision
 	worker.Decide(&sp.Request{Phase: sp.Fixups, Origin: mapper.Origin{Scheme: "https", Host: "sp.example.org", Port: 443}, Target: "/secure", Path: "/secure"}, &d)

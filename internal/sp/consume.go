@@ -83,7 +83,11 @@ func (x *exchange) receive(h *config.Handler) (*saml.Message, error) {
 // consume answers at an assertion consumer service.
 func (x *exchange) consume(h *config.Handler) error {
 	if query, _ := url.ParseQuery(x.request.Query); x.request.Method == http.MethodGet && query.Get("hook") != "" {
-		return x.finishLogin(h, query.Get("target"))
+		kept, err := x.loadRelay(query.Get("target"))
+		if err != nil {
+			return err
+		}
+		return x.finishLogin(h, query.Get("target"), kept)
 	} else if h.Binding == saml.BindingWSFed && slices.Contains([]string{"wsignout1.0", "wsignoutcleanup1.0"}, query.Get("wa")) {
 		return x.logout(&config.Handler{Location: h.Location, Steps: []*config.Step{{Type: config.Local}}})
 	}
@@ -131,7 +135,7 @@ func (x *exchange) login(h *config.Handler, message *saml.Message) error {
 	if x.mayBeLooping(session, verified.Get().InResponseTo) && kept.form == "" {
 		return x.redirect(initiator.WithQuery(x.returnTo, cookieCheck, "1"))
 	}
-	return x.finishLogin(h, message.RelayState)
+	return x.finishLogin(h, message.RelayState, kept)
 }
 
 // openSession is the one way to a session, and takes only what the verifier has built.
@@ -196,11 +200,7 @@ func (x *exchange) newSession(in *inbox, said saml.Login) (*sessions.Session, er
 }
 
 // finishLogin sends the browser on to its page, with the form that it was posting.
-func (x *exchange) finishLogin(h *config.Handler, state string) error {
-	kept, err := x.loadRelay(state)
-	if err != nil {
-		return err
-	}
+func (x *exchange) finishLogin(h *config.Handler, state string, kept relay) error {
 	if !x.isOwn(kept) {
 		if x.request.Method == http.MethodPost { // a browser that withholds cookies from the IdP's POST sends them with a GET
 			return x.redirect(initiator.WithQuery(x.app.handlerURL(x.origin, h.Location), "hook", "1", "target", state))

@@ -28,17 +28,18 @@ func (x *exchange) logout(h *config.Handler) error {
 	if err != nil {
 		return err
 	}
-	s, err := x.findSession()
+	found, err := x.lookUpSession()
 	if err != nil {
 		return err
 	}
+	s := cmp.Or(found.Session, found.Lost) // one that has just run out still has a counterpart at the IdP
 	var options config.Options
 	if len(h.Steps) > 0 {
 		options = h.Steps[0].Options
 	}
 	back := cmp.Or(parameters.Get("return"), parameters.Get("wreply"))
 	// Applications are told first, while they can still see whose session it is.
-	if (s != nil || options["notifyWithout"] == "true") && x.notify(h, parameters, "return", back, "wa", parameters.Get("wa")) {
+	if (found.Session != nil || options["notifyWithout"] == "true") && x.notify(h, parameters, "return", back, "wa", parameters.Get("wa")) {
 		return nil
 	}
 	if x.setSessionCookie(""); s != nil {

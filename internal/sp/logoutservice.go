@@ -12,6 +12,7 @@ import (
 	"mod_shibgo/internal/metadata"
 	"mod_shibgo/internal/saml"
 	"mod_shibgo/internal/sessions"
+	"mod_shibgo/session"
 )
 
 // logoutService answers at a SingleLogoutService.
@@ -62,7 +63,7 @@ func (x *exchange) takeLogoutResponse(in *inbox, message *saml.Message) error {
 		return err
 	}
 	response := verified.Get()
-	if err := x.Sessions.UseOnce(response.Issuer, response.Replay.ID, response.Replay.Until); err != nil {
+	if err := x.useLogoutOnce(response.Issuer, response.Replay); err != nil {
 		return err
 	}
 	kept, err := x.loadRelay(message.RelayState)
@@ -76,6 +77,14 @@ func (x *exchange) takeLogoutResponse(in *inbox, message *saml.Message) error {
 		return x.loggedOut("partialLogout", "")
 	}
 	return x.loggedOut("globalLogout", kept.target)
+}
+
+// useLogoutOnce refuses a replayed message, but lets a logout go on where a full store cannot record it.
+func (x *exchange) useLogoutOnce(issuer string, replay saml.Replay) error {
+	if err := x.Sessions.UseOnce(issuer, replay.ID, replay.Until); !errors.Is(err, session.ErrFull) {
+		return err
+	}
+	return nil
 }
 
 // A pendingLogout is an IdP's request that has been acted on and is yet to be answered.
@@ -93,7 +102,7 @@ func (p pendingLogout) encode() []byte {
 // obeyLogout ends the sessions that a verified request names, and says whether this browser's was among them.
 func (x *exchange) obeyLogout(in *inbox, verified *saml.Verified[saml.LogoutRequest]) (pending pendingLogout, ownSession bool, err error) {
 	request := verified.Get()
-	if err := x.Sessions.UseOnce(request.Issuer, request.Replay.ID, request.Replay.Until); err != nil {
+	if err := x.useLogoutOnce(request.Issuer, request.Replay); err != nil {
 		return pending, false, err
 	}
 	current, err := x.findSession()

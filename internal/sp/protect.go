@@ -27,10 +27,15 @@ func (x *exchange) decline() error {
 
 // findSession returns nil if the request proves none.
 func (x *exchange) findSession() (*sessions.Session, error) {
+	found, err := x.lookUpSession()
+	return found.Session, err
+}
+
+func (x *exchange) lookUpSession() (sessions.Result, error) {
 	found, err := x.Sessions.Find(&x.app.state, x.request.Cookie, x.client(), x.now)
 	switch {
 	case err != nil:
-		return nil, err
+		return sessions.Result{}, err
 	case found.Why == sessions.OtherAddress && found.Session == nil:
 		x.logf(diag.Warning, `the session was made at the address %s and is now shown from %s, so it has ended; `+
 			`fix: behind a proxy, use mod_remoteip; for clients that roam, set consistentAddress="false"`, found.BoundAddress, found.ClientAddress)
@@ -38,7 +43,7 @@ func (x *exchange) findSession() (*sessions.Session, error) {
 		x.logf(diag.Info, "session %s of %q has ended: %v", found.Lost.ID, found.Lost.Name(), found.Why)
 	}
 	x.traceSession(found)
-	return found.Session, nil
+	return found, nil
 }
 
 // requireLogin answers a request that needs a session and has none.

@@ -31,6 +31,7 @@ func troubleOf(err error) trouble {
 	_, byIdP := errors.AsType[*saml.StatusError](err)
 	lost, cookieLost := errors.AsType[lostCookie](err)
 	switch {
+	case saml.Concealed(err) != "": // whoever can tell these apart can decrypt a captured assertion
 	case errors.Is(err, session.ErrFull):
 		return trouble{http.StatusServiceUnavailable, "session", "No more logins for now", "This site has no room for another session. Try again later."}
 	case errors.Is(err, session.ErrUnavailable), errors.Is(err, metadata.ErrNotReady):
