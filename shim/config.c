@@ -98,12 +98,18 @@ static const char *set_dedicated_flag(cmd_parms *cmd, void *config, int on)
 
 /* httpd's own directives, which it shows to every module that declares them */
 
+/* Since we declare them, httpd would not notice that the module which acts on them is missing. */
+static const char *needs(const cmd_parms *cmd, const char *owner)
+{
+    return ap_find_linked_module(owner) ? NULL : apr_psprintf(cmd->pool, "%s needs %s, which is not loaded", cmd->cmd->name, owner);
+}
+
 static const char *see_auth_type(cmd_parms *cmd, void *dir_config, const char *type)
 {
     (void)type;
     shibgo_dir_config *config = dir_config;
     config->auth_type_source = shibgo_text(shibgo_source(cmd));
-    return NULL;
+    return needs(cmd, "mod_authn_core.c");
 }
 
 static const char *see_require(cmd_parms *cmd, void *dir_config, const char *args)
@@ -112,7 +118,7 @@ static const char *see_require(cmd_parms *cmd, void *dir_config, const char *arg
     const char *line = apr_psprintf(cmd->pool, "%s%s%s (%s)", cmd->cmd->name, *args == '>' ? "" : " ", args, shibgo_source(cmd));
     const char *before = config->require_source.p;
     config->require_source = shibgo_text(before ? apr_pstrcat(cmd->pool, before, ", ", line, NULL) : line);
-    return NULL;
+    return needs(cmd, "mod_authz_core.c");
 }
 
 /* Servers */

@@ -64,15 +64,20 @@ void shibgo_export(request_rec *r, const shibgo_decision *decision)
     }
 }
 
-/* Copies the text, because mod_dir keeps a subrequest's headers for longer than its records. */
+/* mod_dir takes over a subrequest's headers and then destroys its pool, so the text goes into the outermost request's. */
 static void set_reply_header(request_rec *r, const shibgo_record *record)
 {
-    if (strcmp(record->name, "Content-Type") == 0)
-        ap_set_content_type(r, record->value);
-    else if (strcmp(record->name, "Location") == 0)
-        apr_table_set(r->headers_out, record->name, record->value);
+    const request_rec *outermost = r;
+    while (outermost->main)
+        outermost = outermost->main;
+    const char *name = apr_pstrdup(outermost->pool, record->name);
+    const char *value = apr_pstrmemdup(outermost->pool, record->value, record->value_size);
+    if (strcmp(name, "Content-Type") == 0)
+        ap_set_content_type(r, value);
+    else if (strcmp(name, "Location") == 0)
+        apr_table_setn(r->headers_out, name, value);
     else
-        apr_table_add(r->err_headers_out, record->name, record->value);
+        apr_table_addn(r->err_headers_out, name, value);
 }
 
 static void write_file(request_rec *r, int fd, int64_t offset, int64_t end)

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"net/url"
 	"slices"
+	"strings"
 
 	"mod_shibgo/initiator"
 	"mod_shibgo/internal/attribute"
@@ -130,10 +131,10 @@ func (x *exchange) login(h *config.Handler, message *saml.Message) error {
 	}
 	if hook := in.party.SessionHook; hook != "" {
 		back := initiator.WithQuery(in.URL, "hook", "1", "target", message.RelayState)
-		return x.redirect(initiator.WithQuery(x.absolute(hook), "return", back, "target", x.returnTo))
+		return x.goOn(initiator.WithQuery(x.absolute(hook), "return", back, "target", x.returnTo))
 	}
 	if x.mayBeLooping(session, verified.Get().InResponseTo) && kept.form == "" {
-		return x.redirect(initiator.WithQuery(x.returnTo, cookieCheck, "1"))
+		return x.goOn(initiator.WithQuery(x.returnTo, cookieCheck, "1"))
 	}
 	return x.finishLogin(h, message.RelayState, kept)
 }
@@ -218,7 +219,18 @@ func (x *exchange) finishLogin(h *config.Handler, state string, kept relay) erro
 	if found {
 		return x.replyForm(x.app.Sessions.PostTemplate, target.String(), formFields(form))
 	}
-	return x.redirect(target.String())
+	return x.goOn(target.String())
+}
+
+// goOn leads from the IdP's POST to a page of the site. A browser would withhold a Strict
+// cookie all along a redirect that began on another site, but not after a page of ours.
+func (x *exchange) goOn(location string) error {
+	settings := &x.app.Sessions
+	if x.request.header("Sec-Fetch-Site") != "cross-site" || settings.SameSite != "Strict" && !strings.Contains(strings.ToLower(settings.CookieProps), "samesite=strict") {
+		return x.redirect(location)
+	}
+	x.addHeader("Refresh", "0; url="+location)
+	return x.replyPage(http.StatusOK, onwardPage, location)
 }
 
 // audit writes the line that httpd logs at every LogLevel. A session's id cannot make its cookie.

@@ -94,7 +94,8 @@ func TestOwnMetadata(t *testing.T) {
 	for _, child := range root.Child(saml.NSMetadata, "SPSSODescriptor").Children() {
 		order = append(order, child.Name().Local)
 	}
-	assert.Equal(t, strings.Fields("Extensions KeyDescriptor SingleLogoutService SingleLogoutService NameIDFormat AssertionConsumerService AssertionConsumerService"), order)
+	assert.Equal(t, strings.Fields("Extensions KeyDescriptor SingleLogoutService SingleLogoutService NameIDFormat AssertionConsumerService AssertionConsumerService AttributeConsumingService"), order)
+	assert.Contains(t, string(body), `FriendlyName="eppn" isRequired="true"`)
 	assert.NotNil(t, root.Child(saml.NSMetadata, "ContactPerson"))
 	assert.NotRegexp(t, "Artifact|SOAP|PAOS", string(body))
 }

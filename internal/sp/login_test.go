@@ -52,6 +52,14 @@ func TestRelayCookie(t *testing.T) {
 	b.login()
 }
 
+func TestStrictCookieGetsAPageOfOursFirst(t *testing.T) {
+	b := newSite(t, "<Sessions ", `<Sessions sameSiteSession="Strict" `).browser()
+	form := b.form(b.get(deepLink), testidp.Options{})
+	r := b.request(form.Action, "Content-Type", formType, "Sec-Fetch-Site", "cross-site")
+	r.Method = http.MethodPost
+	assert.Equal(t, "0; url="+deepLink, valueOf(b.send(r, form.Body()).Header, "Refresh"))
+}
+
 func TestRefusalHasOneLogLineThatThePageRefersTo(t *testing.T) {
 	b := newSite(t).browser()
 	d := b.answer(b.get("/secure"), testidp.Options{Status: saml.Status{Code: saml.StatusResponder, Message: "<b>no</b>"}})

@@ -18,6 +18,9 @@ var formPage = page.New(`{{define "title"}}One moment{{end}}{{define "main"}}
 <button class="primary">Continue</button>
 </form>{{end}}`, "", `HTMLFormElement.prototype.submit.call(document.forms[0])`)
 
+var onwardPage = page.New(`{{define "title"}}You are logged in{{end}}{{define "main"}}
+<p><a href="{{.}}">Continue</a></p>{{end}}`, "", "")
+
 type errorData struct {
 	Title, Advice, IdPMessage string
 	Reference, Time           string

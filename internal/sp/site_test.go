@@ -42,7 +42,7 @@ const siteXML = `<SPConfig xmlns="urn:mace:shibboleth:3.0:native:sp:config">
   </Sessions>
   <MetadataProvider type="XML">@IDPS@</MetadataProvider>
   <AttributeExtractor type="XML"><Attributes xmlns="urn:mace:shibboleth:2.0:attribute-map">
-    <Attribute name="` + testidp.EPPN + `" id="eppn"/><Attribute name="urn:group" id="group-name"/>
+    <Attribute name="` + testidp.EPPN + `" id="eppn" isRequired="true"/><Attribute name="urn:group" id="group-name"/>
   </Attributes></AttributeExtractor>
   <CredentialResolver type="File" key="key.pem" certificate="cert.pem"/>
   <!--application-->

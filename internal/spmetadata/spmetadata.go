@@ -54,6 +54,7 @@ func Write(app *config.Application, g *config.Generator, entityID, handlerURL st
 	if err != nil {
 		return nil, err
 	}
+	w.addRequested()
 	w.addAlgorithms()
 	w.addKeys(ciphers)
 	w.addEndpoints(bases(g, handlerURL))
@@ -139,17 +140,33 @@ func (w writer) addParts(parts [][]byte) (ciphers []*etree.Element, err error) {
 		case "EncryptionMethod":
 			ciphers = append(ciphers, e)
 		case "RequestedAttribute":
-			service := child(w.role, "AttributeConsumingService")
-			if service.SelectAttr("index") == nil {
-				service.CreateAttr("index", "1")
-				add(service, "md:ServiceName", "xml:lang", "en").SetText(w.entity.SelectAttrValue("entityID", ""))
-			}
-			service.AddChild(e)
+			w.service().AddChild(e)
 		default:
 			w.role.AddChild(e)
 		}
 	}
 	return ciphers, nil
+}
+
+// service finds or makes the element that lists the attributes which we ask for.
+func (w writer) service() *etree.Element {
+	service := child(w.role, "AttributeConsumingService")
+	if service.SelectAttr("index") == nil {
+		service.CreateAttr("index", "1")
+		add(service, "md:ServiceName", "xml:lang", "en").SetText(w.entity.SelectAttrValue("entityID", ""))
+	}
+	return service
+}
+
+// addRequested asks for what the attribute map marks isRequested or isRequired.
+func (w writer) addRequested() {
+	for _, m := range w.app.Attributes.Mappings() {
+		isListed := func(e *etree.Element) bool { return e.SelectAttrValue("Name", "") == m.Name }
+		if m.Requested && !slices.ContainsFunc(w.service().ChildElements(), isListed) {
+			add(w.service(), "md:RequestedAttribute", "Name", m.Name, "NameFormat", m.Format,
+				"FriendlyName", slices.Concat(m.IDs, m.Hidden)[0], "isRequired", strconv.FormatBool(m.Required))
+		}
+	}
 }
 
 func (w writer) addAlgorithms() {
