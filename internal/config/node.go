@@ -198,9 +198,9 @@ func (n *node) namespace(prefix string) string {
 
 func parseBool(text string) (value, ok bool) {
 	switch strings.ToLower(text) {
-	case "true", "1", "on", "yes":
+	case "true", "t", "1", "on", "yes":
 		return true, true
-	case "false", "0", "off", "no":
+	case "false", "f", "0", "off", "no":
 		return false, true
 	}
 	return false, false

@@ -125,7 +125,7 @@ func (l *login) findTarget() (err error) {
 	}
 	if l.parameters == nil { // the site's own setting
 		l.target, err = initiator.ParseTarget(given, l.origin)
-		l.travel = l.target.String()
+		l.travel = given
 		return err
 	}
 	if given == "" && l.config.Legacy && l.app.HomeURL == "" {
@@ -139,7 +139,7 @@ func (l *login) findTarget() (err error) {
 		return err
 	}
 	l.travel, l.returnTo = l.target.String(), l.target.String()
-	if strings.HasPrefix(given, "/") {
+	if strings.HasPrefix(l.parameters.Get("target"), "/") {
 		l.travel = l.target.Rest
 	} else if kept.target != "" && kept.target != given {
 		l.token = given

@@ -39,7 +39,7 @@ func (x *exchange) logout(h *config.Handler) error {
 	}
 	back := cmp.Or(parameters.Get("return"), parameters.Get("wreply"))
 	// Applications are told first, while they can still see whose session it is.
-	if (found.Session != nil || options["notifyWithout"] == "true") && x.notify(h, parameters, "return", back, "wa", parameters.Get("wa")) {
+	if (found.Session != nil || options["notifyWithout"] != "false") && x.notify(h, parameters, "return", back, "wa", parameters.Get("wa")) {
 		return nil
 	}
 	if x.setSessionCookie(""); s != nil {
@@ -47,12 +47,8 @@ func (x *exchange) logout(h *config.Handler) error {
 			return err
 		}
 	}
-	if back != "" {
-		target, err := x.checkTarget(back)
-		if err != nil {
-			return fmt.Errorf("%w: %w", errLogout, err)
-		}
-		back = target.String()
+	if back, err = x.checkReturn(back); err != nil {
+		return fmt.Errorf("%w: %w", errLogout, err)
 	}
 	for _, step := range h.Steps {
 		if s == nil || step.Type == config.Local {
@@ -65,6 +61,15 @@ func (x *exchange) logout(h *config.Handler) error {
 		}
 	}
 	return x.loggedOut("localLogout", cmp.Or(back, options["return"]))
+}
+
+// checkReturn is checkTarget for a logout, which ends on a page of its own if no address is given.
+func (x *exchange) checkReturn(text string) (string, error) {
+	if text == "" {
+		return "", nil
+	}
+	target, err := x.checkTarget(text)
+	return target.String(), err
 }
 
 func (x *exchange) endSession(s *sessions.Session, event string) error {
@@ -130,7 +135,7 @@ func (x *exchange) sendLogoutRequest(step *config.Step, s *sessions.Session, rol
 	if err != nil {
 		return err
 	}
-	state, err := x.saveRelay(relay{target: back, request: header.ID})
+	state, err := x.saveRelay(relay{target: back})
 	if err != nil {
 		return err
 	}

@@ -70,13 +70,14 @@ func (x *exchange) takeLogoutResponse(in *inbox, message *saml.Message) error {
 	if err != nil {
 		return err
 	}
-	if kept.request == "" || kept.request != response.InResponseTo {
-		kept.target = "" // we did not check it
+	back, err := x.checkReturn(kept.target)
+	if err != nil {
+		return err
 	}
 	if response.Partial {
-		return x.loggedOut("partialLogout", "")
+		return x.loggedOut("partialLogout", back)
 	}
-	return x.loggedOut("globalLogout", kept.target)
+	return x.loggedOut("globalLogout", back)
 }
 
 // useLogoutOnce refuses a replayed message, but lets a logout go on where a full store cannot record it.
@@ -89,8 +90,8 @@ func (x *exchange) useLogoutOnce(issuer string, replay saml.Replay) error {
 
 // A pendingLogout is an IdP's request that has been acted on and is yet to be answered.
 type pendingLogout struct {
-	idp, request, relayState string // request is empty if no answer is wanted
-	denied                   bool
+	idp, request, relayState string      // request is empty if no answer is wanted
+	status                   saml.Status // zero for success
 }
 
 const pendingLogoutVersion = "logout 1"
@@ -120,7 +121,12 @@ func (x *exchange) obeyLogout(in *inbox, verified *saml.Verified[saml.LogoutRequ
 	if ownSession = current != nil && logout.Covers(current); ownSession {
 		x.setSessionCookie("")
 	}
-	pending = pendingLogout{idp: request.Issuer, denied: current != nil && len(ended) == 0}
+	pending = pendingLogout{idp: request.Issuer}
+	if len(ended) == 0 && current != nil {
+		pending.status = saml.Status{Code: saml.StatusRequester, SubCode: saml.StatusRequestDenied, Message: "The browser's session is not the one named."}
+	} else if len(ended) == 0 {
+		pending.status = saml.Status{Code: saml.StatusResponder, SubCode: saml.StatusPartialLogout, Message: "No such session was found."}
+	}
 	if !request.Asynchronous {
 		pending.request = request.ID
 	}
@@ -162,10 +168,7 @@ func (x *exchange) answerLogout(h *config.Handler, p pendingLogout) error {
 	if err != nil {
 		return err
 	}
-	status := saml.Status{Code: saml.StatusSuccess}
-	if p.denied {
-		status = saml.Status{Code: saml.StatusRequester, SubCode: saml.StatusRequestDenied, Message: "The browser's session is not the one named."}
-	}
+	status := cmp.Or(p.status, saml.Status{Code: saml.StatusSuccess})
 	xml := saml.WriteLogoutResponse(saml.Header{ID: saml.NewID(), IssueInstant: x.now, Destination: location, Issuer: x.self(party)}, p.request, status)
 	return x.send(endpoint.Binding, location, saml.ParamResponse, xml, p.relayState, signer, h.Outgoing.Page)
 }

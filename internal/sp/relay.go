@@ -21,11 +21,10 @@ type relay struct {
 	target  string
 	browser string // if not empty, only this browser returns to the target
 	form    string // the token of a form to post to the target
-	request string // the ID of our LogoutRequest
 }
 
 func (x *exchange) saveRelay(r relay) (string, error) {
-	token, err := x.Sessions.SaveLogin([]byte(strings.Join([]string{relayVersion, x.app.ID, r.browser, r.form, r.request, r.target}, "\n")), x.now)
+	token, err := x.Sessions.SaveLogin([]byte(strings.Join([]string{relayVersion, x.app.ID, r.browser, r.form, r.target}, "\n")), x.now)
 	return relayPrefix + token, err
 }
 
@@ -39,11 +38,11 @@ func (x *exchange) loadRelay(state string) (relay, error) {
 		return relay{target: state}, nil
 	}
 	data, err := x.Sessions.LoadLogin(token, x.now)
-	fields := strings.SplitN(string(data), "\n", 6)
-	if len(fields) < 6 || fields[0] != relayVersion || fields[1] != x.app.ID {
+	fields := strings.SplitN(string(data), "\n", 5)
+	if len(fields) < 5 || fields[0] != relayVersion || fields[1] != x.app.ID {
 		return relay{}, err
 	}
-	return relay{browser: fields[2], form: fields[3], request: fields[4], target: fields[5]}, err
+	return relay{browser: fields[2], form: fields[3], target: fields[4]}, err
 }
 
 // isOwn reports whether the browser that began the login is the one that ends it, where that matters.
