@@ -2,6 +2,7 @@ package main
 
 import (
 	"flag"
+	"slices"
 	"strings"
 
 	"mod_shibgo/internal/config"
@@ -90,4 +91,9 @@ func (r checkResult) print(p printer) {
 	}
 	counts := []string{count(r.Errors, "error"), count(r.Warnings, "warning"), count(r.Notes, "note")}
 	p.linef("%s: %s. %s", r.File, strings.Join(counts, ", "), outcome)
+}
+
+// unusable is the answer of any other command to a configuration that would stop start-up.
+func unusable(file string, messages []diag.Message) checkResult {
+	return newCheckResult(file, slices.DeleteFunc(messages, func(m diag.Message) bool { return m.Level != diag.Error }), false)
 }

@@ -46,7 +46,9 @@ type usageError struct{ error }
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 func commands() []command {
-	return []command{checkCommand(), versionCommand(), helpCommand()}
+	return []command{
+		checkCommand(), explainCommand(), initCommand(), keygenCommand(), metadataCommand(), sessionsCommand(), versionCommand(), helpCommand(),
+	}
 }
 
 func main() { os.Exit(run(os.Args[1:], os.Stdout, os.Stderr)) }

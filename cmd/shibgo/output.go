@@ -103,3 +103,14 @@ func count(n int, noun string) string {
 	}
 	return fmt.Sprintf("%d %s", n, noun)
 }
+
+// xml prints a document that must keep its meaning, and its signature: what could steer a terminal becomes a character reference.
+func (p printer) xml(document string) {
+	for _, r := range strings.TrimSuffix(document, "\n") + "\n" {
+		if r != '\n' && r != '\t' && steers(r) {
+			fmt.Fprintf(p.out, "&#x%X;", r)
+		} else {
+			fmt.Fprintf(p.out, "%c", r)
+		}
+	}
+}

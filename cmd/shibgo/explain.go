@@ -1,0 +1,148 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"flag"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"mod_shibgo/initiator"
+	"mod_shibgo/internal/config"
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/server"
+	"mod_shibgo/internal/sp"
+	"mod_shibgo/mapper"
+)
+
+// A question is what explain is asked beside the file and the URL.
+type question struct {
+	noFiles, allGranted      bool
+	siteID, authType, expect string
+	settings                 []mapper.Setting
+	running                  server.State // Dir is empty unless a server's metadata is to be used
+}
+
+func explainCommand() command {
+	return command{
+		name: "explain", synopsis: "[FLAGS] FILE URL",
+		summary: "show what the module does with a URL, and why",
+		details: `Decides a visitor's request for URL, without a session, as the module would. It prints the canonical URL, the rules that match, each setting with its line, the decision and the AuthnRequest, whose ID and time are placeholders. It uses no network and changes nothing.
+
+It reads FILE alone: say with flags what httpd's own sections add. To have those explained too, put <Handler type="Explain" Location="/Explain"/> in <Sessions>, and ask the running server for /Shibboleth.sso/Explain?url=/path.`,
+		define: func(flags *flag.FlagSet) action {
+			q := new(question)
+			flags.BoolVar(&q.noFiles, "no-files", false, "skip keys, certificates, attribute maps and templates; local metadata is still read, without its signature being checked")
+			flags.StringVar(&q.siteID, "site-id", "", "as with ShibSiteId `ID`")
+			flags.StringVar(&q.authType, "auth-type", "", "as with AuthType `TYPE` and a Require line that asks for a user")
+			flags.BoolVar(&q.allGranted, "all-granted", false, "as with Require all granted")
+			flags.Func("setting", "as with ShibRequestSetting, given as `NAME=VALUE`; repeatable", q.addSetting)
+			flags.Func("unset", "as with ShibRequestUnset `NAME`; repeatable", func(name string) error {
+				return q.add(mapper.Setting{Name: name, Unset: true, Source: "--unset"})
+			})
+			flags.StringVar(&q.running.Dir, "state-dir", "", "take metadata from the index of the server whose ShibStateDir is `DIR`, which has what was fetched from URLs; needs root")
+			flags.StringVar(&q.running.SecretFile, "secret-file", "", "that server's ShibSecretFile `FILE`, if it has one")
+			flags.StringVar(&q.expect, "expect", "", "exit with 1 unless the outcome is `WORD`: "+strings.Join(outcomes(), ", "))
+			return q.run
+		},
+	}
+}
+
+func (q *question) addSetting(text string) error {
+	name, value, found := strings.Cut(text, "=")
+	if !found {
+		return errors.New("write NAME=VALUE")
+	}
+	return q.add(mapper.Setting{Name: name, Value: value, Source: "--setting"})
+}
+
+func (q *question) add(s mapper.Setting) error {
+	if m := config.CheckSetting(s.Name, s.Value, s.Unset); m != nil && m.Level == diag.Error {
+		return errors.New(m.String())
+	}
+	q.settings = append(q.settings, s)
+	return nil
+}
+
+func (q *question) validate(args []string) error {
+	switch {
+	case q.expect != "" && !slices.Contains(outcomes(), q.expect):
+		return usagef("--expect takes one of %s", strings.Join(outcomes(), ", "))
+	case q.noFiles && q.running.Dir != "":
+		return usagef("--state-dir needs the certificates that --no-files skips")
+	case q.running.SecretFile != "" && q.running.Dir == "":
+		return usagef("--secret-file goes with --state-dir")
+	}
+	return expectArgs(args, "FILE", "URL")
+}
+
+func (q *question) run(args []string) (result, error) {
+	if err := q.validate(args); err != nil {
+		return nil, err
+	}
+	request, err := q.request(args[1])
+	if err != nil {
+		return nil, err
+	}
+	c, refusal, err := q.load(args[0])
+	if c == nil {
+		return refusal, err
+	}
+	e, err := q.rehearse(c, request)
+	if err != nil {
+		return nil, err
+	}
+	if q.expect != "" && e.Outcome != q.expect {
+		return e, errors.New("the outcome is " + e.Outcome + ", not " + q.expect)
+	}
+	return e, nil
+}
+
+func (q *question) load(file string) (c *config.Config, refusal result, err error) {
+	if q.running.Dir != "" { // an index is known by its source's absolute path
+		if file, err = filepath.Abs(file); err != nil {
+			return nil, nil, err
+		}
+	}
+	c, messages := server.CheckFile(file, func(path string) ([]byte, error) {
+		content, readErr := config.ReadDisk(path)
+		if errors.Is(readErr, fs.ErrPermission) && path != file {
+			err = diag.Faultf("run as root, or add --no-files", "you may not read %s", path)
+		}
+		return content, readErr
+	}, q.noFiles, false)
+	if c == nil && err == nil {
+		refusal = unusable(file, messages)
+	}
+	return c, refusal, err
+}
+
+// request is what httpd would tell the module.
+func (q *question) request(address string) (*sp.Request, error) {
+	target, err := initiator.ParseTarget(address, mapper.Origin{})
+	if err != nil || target.Origin.Host == "" {
+		return nil, usagef("%q is not a whole URL, such as https://www.example.org/secure/", address)
+	}
+	sent, _, _ := strings.Cut(target.Rest, "#")
+	_, query, _ := strings.Cut(sent, "?")
+	r := &sp.Request{
+		Method: "GET", Origin: target.Origin, Target: sent, Path: mapper.RequestedPath(sent), Query: query,
+		Client: "127.0.0.1", SiteID: q.siteID, Settings: q.settings, Trace: true, Phase: sp.Fixups,
+	}
+	if q.allGranted {
+		r.RequireSource = "Require all granted (--all-granted)"
+	}
+	if q.authType == "" {
+		return r, nil
+	}
+	if r.AuthTypeSource, r.AuthTypeNone = "--auth-type", strings.EqualFold(q.authType, "None"); !r.AuthTypeNone {
+		r.AuthType = q.authType
+		r.RequireSource = cmp.Or(r.RequireSource, "a Require line asks for a user")
+	}
+	if !r.AuthTypeNone && !q.allGranted {
+		r.Phase = sp.Authn
+	}
+	return r, nil
+}

@@ -1,0 +1,152 @@
+package main
+
+import (
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/beevik/etree"
+
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/metadata"
+	"mod_shibgo/internal/sp"
+)
+
+// The outcomes, which scripts rely on.
+const (
+	toLogin     = "login"
+	lazyPass    = "pass"
+	unprotected = "unprotected"
+	redirected  = "redirect"
+	answered    = "handler"
+	leftToOther = "other-module"
+	refused     = "refuse"
+)
+
+func outcomes() []string {
+	return []string{toLogin, lazyPass, unprotected, redirected, answered, leftToOther, refused}
+}
+
+// A step is a line of the module's trace.
+type step struct {
+	Topic string `json:"topic"`
+	Text  string `json:"text"`
+}
+
+type explanation struct {
+	URL          string   `json:"url"`
+	Outcome      string   `json:"outcome"`
+	Trace        []step   `json:"trace"`
+	AuthnRequest string   `json:"authnRequest,omitempty"`
+	Notes        []string `json:"notes"`
+
+	live        bool     // the metadata is a running server's
+	queried     []string // the applications whose query services were not asked
+	application string
+}
+
+func (e *explanation) read(d *sp.Decision, noFiles bool) {
+	for _, line := range d.Trace {
+		topic, text, _ := strings.Cut(line, ": ")
+		switch topic {
+		case "AuthnRequest":
+			e.AuthnRequest = withPlaceholders(text)
+			continue
+		case "url":
+			e.URL = text
+		case "application":
+			e.application, _, _ = strings.Cut(text, " (")
+		}
+		e.Trace = append(e.Trace, step{topic, text})
+	}
+	for _, line := range d.Log {
+		repeatsTrace := strings.HasPrefix(line.Text, "refused [")
+		lacksSkippedKey := noFiles && strings.Contains(line.Text, "goes unsigned")
+		if line.Level >= diag.Info && !repeatsTrace && !lacksSkippedKey {
+			e.Notes = append(e.Notes, line.Text)
+		}
+	}
+	if e.Outcome = e.outcome(d); e.Outcome == refused {
+		e.allowForRemoteMetadata()
+	}
+}
+
+// decision returns the last step if it is one.
+func (e *explanation) decision() *step {
+	if n := len(e.Trace); n > 0 && e.Trace[n-1].Topic == "decision" {
+		return &e.Trace[n-1]
+	}
+	return &step{}
+}
+
+func (e *explanation) outcome(d *sp.Decision) string {
+	switch decision := e.decision().Text; {
+	case d.Verdict == sp.Decline:
+		return unprotected
+	case d.Verdict == sp.Pass:
+		return lazyPass
+	case d.Verdict == sp.Later:
+		return leftToOther
+	case d.Verdict == sp.Deny, d.Status >= http.StatusBadRequest, strings.HasPrefix(decision, "refuse"):
+		return refused
+	case strings.HasPrefix(decision, "answered by"):
+		return answered
+	case decision == "" && d.Status == http.StatusOK:
+		e.Trace = append(e.Trace, step{"decision", "ask for the IdP on the site's own form"})
+		return toLogin
+	case strings.HasPrefix(decision, "redirect to log in"):
+		return toLogin
+	}
+	if i := slices.IndexFunc(d.Header, func(h sp.Pair) bool { return h.Name == "Location" }); i >= 0 {
+		e.Trace = append(e.Trace, step{"location", d.Header[i].Value})
+	}
+	return redirected
+}
+
+// allowForRemoteMetadata takes back a refusal whose only cause is that we use no network.
+func (e *explanation) allowForRemoteMetadata() {
+	decision := e.decision()
+	cause := strings.TrimPrefix(decision.Text, "refuse: ")
+	switch {
+	case strings.HasPrefix(cause, metadata.ErrNotReady.Error()) && !e.live:
+		e.Notes = append(e.Notes, "there is no AuthnRequest, since the IdP's metadata comes from a URL, which explain does not fetch; "+
+			"as root, add --state-dir to use a running server's copy")
+	case strings.HasPrefix(cause, metadata.ErrUnknown.Error()) && slices.Contains(e.queried, e.application):
+		e.Notes = append(e.Notes, "there is no AuthnRequest, since only a query service (MDQ) can know the IdP, and explain asks none")
+	default:
+		return
+	}
+	e.Outcome, decision.Text = toLogin, "redirect to log in, provided that the remote metadata has the IdP"
+}
+
+// withPlaceholders lays an AuthnRequest out for reading, without the two values that differ from run to run.
+func withPlaceholders(request string) string {
+	doc := etree.NewDocument()
+	if doc.ReadFromString(request) != nil || doc.Root() == nil {
+		return request // the older protocols' is a query
+	}
+	doc.Root().CreateAttr("ID", "_RANDOM")
+	doc.Root().CreateAttr("IssueInstant", "NOW")
+	doc.Indent(2)
+	text, _ := doc.WriteToString() // writing to memory cannot fail
+	start, rest, _ := strings.Cut(text, "\n")
+	return regexp.MustCompile(` [\w:]+="[^"]*"`).ReplaceAllStringFunc(start, func(attr string) string { return "\n   " + attr }) + "\n" + rest
+}
+
+func (e *explanation) print(p printer) {
+	var rows [][]string
+	for _, s := range e.Trace {
+		rows = append(rows, []string{s.Topic + ":", s.Text})
+	}
+	p.table(append(rows, []string{"outcome:", e.Outcome}))
+	if e.AuthnRequest != "" {
+		p.lines("\nAuthnRequest:\n" + e.AuthnRequest)
+	}
+	p.linef("")
+	for _, note := range e.Notes {
+		p.linef("note: %s", note)
+	}
+	p.lines(wrap(`httpd's own sections were not read. The running server explains those too, `+
+		`through <Handler type="Explain"/>: see shibgo explain --help.`, ""))
+}

@@ -1,0 +1,95 @@
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+
+	"mod_shibgo/internal/config"
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/metadata"
+	"mod_shibgo/internal/seal"
+	"mod_shibgo/internal/sessions"
+	"mod_shibgo/internal/sp"
+	"mod_shibgo/internal/store/embedded"
+)
+
+// rehearse has the module's own SP decide a request, with its state in a throw-away folder.
+func (q *question) rehearse(c *config.Config, request *sp.Request) (*explanation, error) {
+	index, err := q.serversIndex()
+	if err != nil {
+		return nil, err
+	}
+	scratch, err := os.MkdirTemp("", "shibgo-explain-")
+	if err != nil {
+		return nil, err
+	}
+	defer os.RemoveAll(scratch)
+	keys, err := seal.Parse("a throw-away secret", []byte(seal.NewKey()))
+	if err != nil {
+		return nil, err
+	}
+	store := embedded.New(scratch, 1<<20)
+	defer store.Close()
+
+	e := &explanation{live: index.Dir != "", queried: withoutQueries(c), Trace: []step{}, Notes: []string{}}
+	if !e.live {
+		index = metadata.Env{Dir: filepath.Join(scratch, "metadata"), Keyring: keys}
+		e.Notes = append(e.Notes, q.indexLocal(c, index)...)
+	}
+	var decision sp.Decision
+	env := sp.Env{Sessions: sessions.New(store, keys, sessions.Options{}), Keys: keys, Metadata: index, Read: config.ReadDisk}
+	sp.New(c, env).Decide(request, &decision)
+	if decision.Feed != nil {
+		decision.Feed.Close()
+	}
+	e.read(&decision, q.noFiles)
+	return e, nil
+}
+
+// serversIndex is the zero Env unless --state-dir was given.
+func (q *question) serversIndex() (metadata.Env, error) {
+	if q.running.Dir == "" {
+		return metadata.Env{}, nil
+	}
+	dir := filepath.Join(q.running.Dir, "metadata")
+	owner, err := statServersFolder(q.running.Dir, dir)
+	if err != nil {
+		return metadata.Env{}, err
+	}
+	_, keys, err := q.running.Open(config.ReadDisk, nil)
+	if err != nil {
+		return metadata.Env{}, aboutSecret(err)
+	}
+	return metadata.Env{Dir: dir, Keyring: keys}, becomeOwner(owner)
+}
+
+// withoutQueries takes out the sources that a look-up would ask over the network, and returns their applications' ids.
+func withoutQueries(c *config.Config) (ids []string) {
+	for _, app := range c.Applications {
+		kept := slices.DeleteFunc(slices.Clone(app.Metadata), func(s *metadata.Source) bool { return s.Kind == metadata.Query })
+		if len(kept) < len(app.Metadata) {
+			app.Metadata, ids = kept, append(ids, app.ID)
+		}
+	}
+	return ids
+}
+
+// indexLocal returns what the reader should know of how that went.
+func (q *question) indexLocal(c *config.Config, index metadata.Env) (notes []string) {
+	sources := c.MetadataSources()
+	for _, source := range sources {
+		if q.noFiles && len(source.Signers) > 0 && source.Kind != metadata.Remote {
+			source.Signers = nil // their certificates were skipped
+			notes = append(notes, "with --no-files, the signature of the metadata "+source.String()+" is not checked")
+		} else if q.noFiles {
+			source.BackingFile = ""
+		}
+	}
+	for _, m := range metadata.Prepare(sources, index) {
+		if m.Level >= diag.Warning {
+			notes = append(notes, m.String())
+		}
+	}
+	return notes
+}

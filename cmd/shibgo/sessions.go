@@ -1,0 +1,205 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"flag"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"mod_shibgo/internal/config"
+	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/server"
+	"mod_shibgo/internal/sessions"
+	"mod_shibgo/internal/store/embedded"
+)
+
+// A selection is the sessions that the command line names: one, a user's, or all.
+type selection struct {
+	state    server.State
+	user, id string
+}
+
+func sessionsCommand() command {
+	return command{
+		name: "sessions", synopsis: "[FLAGS] list|revoke [USER]",
+		summary: "list or revoke the sessions of a running server",
+		details: `list shows all sessions, or those of USER. revoke ends those of USER, or the one named with --id, in every worker and on every node; its exit code is 1 if there was none. USER is REMOTE_USER in any case, or the NameID of a session without one.
+
+Run it as root, who alone can read the secret. It then acts as the owner of the store. Revoking does not end the user's session at the IdP, which can log them in again.`,
+		define: func(flags *flag.FlagSet) action {
+			s := new(selection)
+			flags.StringVar(&s.state.Dir, "state-dir", packagedStateDir, "the server's ShibStateDir `DIR`")
+			flags.StringVar(&s.state.Store, "store", "", "the server's ShibStore `URL`, if it has one")
+			flags.StringVar(&s.state.SecretFile, "secret-file", "", "the server's ShibSecretFile `FILE`, if it has one")
+			flags.StringVar(&s.id, "id", "", "the one session with this `ID`, as in the list, the log and Shib-Session-ID")
+			return s.run
+		},
+	}
+}
+
+func (s *selection) parse(args []string) (revoke bool, err error) {
+	if len(args) > 1 {
+		s.user = args[1]
+	}
+	switch {
+	case len(args) == 0 || args[0] != "list" && args[0] != "revoke":
+		return false, usagef("say list or revoke")
+	case len(args) > 2:
+		return false, expectArgs(args[1:], "USER")
+	case len(args) == 2 && s.user == "":
+		return false, usagef("USER is empty")
+	case s.user != "" && s.id != "":
+		return false, usagef("name a USER or an --id, not both")
+	case args[0] == "revoke" && s.user == "" && s.id == "":
+		return false, usagef("revoke needs a USER or an --id")
+	case s.state.Store != "" && s.state.SecretFile == "":
+		return false, usagef("--store needs --secret-file")
+	}
+	return args[0] == "revoke", nil
+}
+
+func (s *selection) run(args []string) (result, error) {
+	revoke, err := s.parse(args)
+	if err != nil {
+		return nil, err
+	}
+	manager, err := s.open()
+	if err != nil {
+		return nil, err
+	}
+	list := sessionList{Sessions: []sessionRow{}, Revoked: revoke}
+	if manager == nil {
+		list.Note = "nothing has been stored in " + s.state.Dir + " yet; if the server has a ShibStore, name it with --store"
+	} else if err := s.collect(manager, &list); err != nil {
+		return list, err
+	}
+	if revoke && len(list.Sessions) == 0 {
+		return list, diag.Faultf("see `shibgo sessions list`", "there is no session for %q", cmp.Or(s.user, s.id))
+	}
+	return list, nil
+}
+
+// open returns no Manager for a server that has not made its store yet, since using one would make it.
+func (s *selection) open() (*sessions.Manager, error) {
+	if s.state.Store != "" {
+		manager, _, err := s.state.Open(config.ReadDisk, nil)
+		return manager, aboutSecret(err)
+	}
+	folder, err := statServersFolder(s.state.Dir, s.state.StoreDir())
+	if err != nil {
+		return nil, err
+	}
+	data, statErr := os.Lstat(filepath.Join(s.state.StoreDir(), "data.mdb"))
+	if statErr == nil { // ShibStoreSize may be above the default
+		s.state.StoreSize = max(embedded.DefaultSize, data.Size())
+	}
+	manager, _, err := s.state.Open(config.ReadDisk, nil)
+	switch {
+	case err != nil:
+		return nil, aboutSecret(err)
+	case errors.Is(statErr, fs.ErrNotExist):
+		return nil, nil
+	case statErr != nil:
+		return nil, aboutSecret(statErr)
+	}
+	return manager, becomeOwner(folder)
+}
+
+func (s *selection) collect(manager *sessions.Manager, list *sessionList) (err error) {
+	now := time.Now()
+	add := func(found *sessions.Session) error {
+		if found != nil && (list.Revoked || found.Expires.IsZero() || found.Expires.After(now)) {
+			list.Sessions = append(list.Sessions, newSessionRow(found))
+		}
+		return nil
+	}
+	if s.user == "" && s.id == "" {
+		err = manager.Each(add)
+	} else {
+		var found []*sessions.Session
+		found, err = s.named(manager, list.Revoked)
+		for _, one := range found {
+			add(one)
+		}
+	}
+	slices.SortFunc(list.Sessions, func(a, b sessionRow) int { return cmp.Or(a.Created.Compare(b.Created), cmp.Compare(a.ID, b.ID)) })
+	if err == nil && len(list.Sessions) == 0 {
+		err = checkSecret(manager)
+	}
+	return err
+}
+
+func (s *selection) named(manager *sessions.Manager, revoke bool) ([]*sessions.Session, error) {
+	if s.user != "" && revoke {
+		return manager.Revoke(s.user)
+	} else if s.user != "" {
+		return manager.List(s.user)
+	}
+	found, err := manager.Get(s.id)
+	if found != nil && revoke {
+		err = manager.End(s.id)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return []*sessions.Session{found}, nil
+}
+
+// checkSecret tells a wrong secret from an empty store, so that "no sessions" can be believed.
+func checkSecret(manager *sessions.Manager) error {
+	opens := errors.New("a session opens")
+	if err := manager.Each(func(*sessions.Session) error { return opens }); errors.Is(err, opens) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	stored, err := manager.Count()
+	if err == nil && stored > 0 {
+		return diag.Faultf("if the server has a ShibSecretFile, name it with --secret-file; sessions that have just expired are gone in a minute",
+			"the store holds %s, but none opens with this secret", count(stored, "session"))
+	}
+	return err
+}
+
+type sessionRow struct {
+	ID          string    `json:"id"`
+	User        string    `json:"user"`
+	Application string    `json:"application"`
+	IdP         string    `json:"idp"`
+	Address     string    `json:"address"`
+	Created     time.Time `json:"created"`
+	LastAccess  time.Time `json:"lastAccess"`
+	Expires     time.Time `json:"expires,omitzero"`
+}
+
+func newSessionRow(s *sessions.Session) sessionRow {
+	utc := func(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }
+	return sessionRow{s.ID, s.Name(), s.Application, s.IdP, s.ClientAddress, utc(s.Created), utc(s.LastAccess()), utc(s.Expires)}
+}
+
+type sessionList struct {
+	Sessions []sessionRow `json:"sessions"`
+	Revoked  bool         `json:"revoked"`
+	Note     string       `json:"note,omitempty"`
+}
+
+func (l sessionList) print(p printer) {
+	rows := [][]string{{"ID", "USER", "APPLICATION", "IDP", "ADDRESS", "CREATED", "LAST ACCESS"}}
+	for _, s := range l.Sessions {
+		rows = append(rows, []string{s.ID, s.User, s.Application, s.IdP, s.Address, s.Created.Format(time.RFC3339), s.LastAccess.Format(time.RFC3339)})
+	}
+	if len(l.Sessions) > 0 {
+		p.table(rows)
+	}
+	summary := count(len(l.Sessions), "session")
+	if l.Revoked {
+		summary += " revoked"
+	}
+	if p.asidef("%s", summary); l.Note != "" {
+		p.asidef("note: %s", l.Note)
+	}
+}

@@ -1,0 +1,53 @@
+# Read by `make package`, which sets the variables and fills build/package.
+name: ${NAME}
+version: ${VERSION}
+release: "1"
+arch: ${ARCH}
+section: httpd
+priority: optional
+# Debian's format demands an address, and the project has none.
+maintainer: mod_shibgo maintainers <maintainers@mod-shibgo.invalid>
+description: |
+  Shibboleth single sign-on as one Apache module
+  A SAML service provider that does the work of mod_shib and shibd, from the
+  configuration that a site already has. It comes with the shibgo command, which
+  checks and explains a configuration, and writes a first site.
+umask: 0o022
+
+contents:
+  - { src: build/shibgo, dst: /usr/bin/shibgo, file_info: { mode: 0o755 } }
+  - { src: build/shibgo.1.gz, dst: /usr/share/man/man1/shibgo.1.gz }
+  - { src: build/package/usr/share/doc/mod_shibgo, dst: /usr/share/doc/mod_shibgo, type: tree }
+  - { dst: /var/lib/shibgo, type: dir, file_info: { mode: 0o755 } }
+
+  - { packager: deb, src: build/mod_shibgo.so, dst: /usr/lib/apache2/modules/mod_shibgo.so, file_info: { mode: 0o644 } }
+  - { packager: deb, src: build/libshibgo.so, dst: /usr/lib/apache2/modules/libshibgo.so, file_info: { mode: 0o644 } }
+  - { packager: deb, src: conf.d/shibgo.load, dst: /etc/apache2/mods-available/shibgo.load, type: config }
+  - { packager: deb, src: conf.d/shibgo.conf, dst: /etc/apache2/mods-available/shibgo.conf, type: config }
+
+  - { packager: rpm, src: build/mod_shibgo.so, dst: /usr/lib64/httpd/modules/mod_shibgo.so, file_info: { mode: 0o755 } }
+  - { packager: rpm, src: build/libshibgo.so, dst: /usr/lib64/httpd/modules/libshibgo.so, file_info: { mode: 0o755 } }
+  # httpd reads every *.conf there, and would refuse to start with mod_shib loaded as well.
+  - { packager: rpm, src: build/package/rpm.conf, dst: /etc/httpd/conf.modules.d/10-shibgo.conf.off, type: "config|noreplace" }
+
+overrides:
+  deb:
+    depends:
+      - apache2-api-${MMN}
+      - libc6 (>= ${GLIBC})
+      - liblmdb0
+    recommends:
+      - ca-certificates
+    scripts:
+      preremove: packaging/prerm
+      postremove: packaging/postrm
+  rpm:
+    depends:
+      - httpd >= 2.4
+      - libc.so.6(GLIBC_${GLIBC})(64bit)
+      - ${LMDB}()(64bit)
+    recommends:
+      - ca-certificates
+
+rpm:
+  buildhost: localhost
