@@ -25,12 +25,16 @@ build/shibgo: FORCE | build-deps
 clean:
 	rm -rf build
 
-.PHONY: test test-go lint
+.PHONY: test test-go fuzz lint
 test: test-go test-httpd
 
 test-go: | build-deps
-	@scripts/need xmlsec1 redis-server
-	$(GO) test -race ./...
+	@scripts/need xmlsec1 openssl redis-server
+	$(GO) test -trimpath -race ./...
+
+FUZZTIME ?= 5m
+fuzz: | build-deps
+	scripts/fuzz $(FUZZTIME)
 
 lint: | build-deps
 	test -z "$$(gofmt -l . | tee /dev/stderr)"
