@@ -1,7 +1,9 @@
 package main
 
 import (
+	"errors"
 	"flag"
+	"io/fs"
 	"slices"
 	"strings"
 
@@ -23,11 +25,29 @@ The exit code is 0 unless the module would refuse to start. To check httpd's dir
 				if err := expectArgs(args, "FILE"); err != nil {
 					return nil, err
 				}
-				_, messages := server.CheckFile(args[0], config.ReadDisk, *noFiles, true)
+				_, messages, err := checkFile(args[0], *noFiles, true)
+				if err != nil {
+					return nil, err
+				}
 				return newCheckResult(args[0], messages, *noFiles), nil
 			}
 		},
 	}
+}
+
+// checkFile gives no verdict where we may not read a file, since the module reads as root.
+func checkFile(file string, noFiles, withMetadata bool) (c *config.Config, messages []diag.Message, denied error) {
+	c, messages = server.CheckFile(file, func(path string) ([]byte, error) {
+		content, err := config.ReadDisk(path)
+		if errors.Is(err, fs.ErrPermission) {
+			denied = diag.Faultf("run as root, or skip the files that the configuration refers to with --no-files", "you may not read %s", path)
+		}
+		return content, err
+	}, noFiles, withMetadata)
+	if c != nil {
+		return c, messages, nil
+	}
+	return nil, messages, denied
 }
 
 // A finding is a diag.Message in the form that --json promises.

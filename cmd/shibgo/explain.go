@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"flag"
-	"io/fs"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -106,13 +105,7 @@ func (q *question) load(file string) (c *config.Config, refusal result, err erro
 			return nil, nil, err
 		}
 	}
-	c, messages := server.CheckFile(file, func(path string) ([]byte, error) {
-		content, readErr := config.ReadDisk(path)
-		if errors.Is(readErr, fs.ErrPermission) && path != file {
-			err = diag.Faultf("run as root, or add --no-files", "you may not read %s", path)
-		}
-		return content, readErr
-	}, q.noFiles, false)
+	c, messages, err := checkFile(file, q.noFiles, false)
 	if c == nil && err == nil {
 		refusal = unusable(file, messages)
 	}

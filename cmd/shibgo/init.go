@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 
 	"mod_shibgo/initiator"
 	"mod_shibgo/internal/config"
@@ -69,6 +70,7 @@ func (p *plan) run(args []string) (result, error) {
 	if err != nil {
 		return nil, err
 	}
+	defer syscall.Umask(syscall.Umask(0o022)) // httpd's user reads the metadata again when it changes
 	if err := writeFiles(written, p.force); err != nil {
 		return nil, err
 	}

@@ -32,9 +32,15 @@ func httpdWord(text string) string {
 	return `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(text) + `"`
 }
 
-// includeWord is httpdWord for Include, which reads wildcards.
+// includeWord is httpdWord for Include, which takes each name with a wildcard for a pattern, and there a backslash for an escape.
 func includeWord(path string) string {
-	return httpdWord(strings.NewReplacer("*", "[*]", "?", "[?]", "[", "[[]").Replace(path))
+	names := strings.Split(path, "/")
+	for i, name := range names {
+		if strings.ContainsAny(name, "*?[") {
+			names[i] = strings.NewReplacer("*", "[*]", "?", "[?]", "[", "[[]", `\`, `\\`).Replace(name)
+		}
+	}
+	return httpdWord(strings.Join(names, "/"))
 }
 
 // shellWord quotes an argument of a command that the user is to paste.

@@ -11,7 +11,7 @@ import (
 
 const (
 	mainFile  = "shibboleth2.xml"
-	httpdFile = "httpd.conf"
+	httpdFile = "shibgo-site.conf"
 )
 
 // files returns all of the site but its keys: the starter files, with the example's values replaced.

@@ -1,0 +1,104 @@
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"mod_shibgo/internal/config"
+	"mod_shibgo/internal/seal"
+	"mod_shibgo/internal/server"
+	"mod_shibgo/internal/sessions"
+	"mod_shibgo/internal/testsite"
+	"mod_shibgo/session"
+)
+
+// newState is a state folder as a server leaves it at start-up.
+func newState(t *testing.T) server.State {
+	state := server.State{Dir: t.TempDir()}
+	write(t, state.Dir, "secret", seal.NewKey())
+	require.NoError(t, os.Mkdir(state.StoreDir(), 0o700))
+	return state
+}
+
+func logIn(t *testing.T, state server.State, users ...string) *sessions.Manager {
+	manager, _, err := state.Open(config.ReadDisk, nil)
+	require.NoError(t, err)
+	app := &sessions.App{ID: "default", CookieName: "c", Limits: session.Limits{Lifetime: time.Hour}}
+	for i, user := range users {
+		_, err := manager.Create(app, &sessions.Session{User: user, IdP: "https://idp.example.org/"}, time.Now().Add(time.Duration(i-len(users))*time.Second))
+		require.NoError(t, err)
+	}
+	return manager
+}
+
+func testListAndRevoke(t *testing.T, state server.State, flags ...string) {
+	manager := logIn(t, state, "alice", "Alice", "bob\x1b[2J")
+	do := func(args ...string) ran { return apart(t, append(append([]string{"sessions"}, flags...), args...)...) }
+	rows := func(args ...string) []sessionRow {
+		return decoded[sessionList](t, do(append(args, "--json")...).exits(t, exitFine)).Sessions
+	}
+	assert.Contains(t, do("list").out, `bob\x1b[2J`)
+	assert.Len(t, rows("list", "ALICE"), 2)
+
+	wrong := write(t, t.TempDir(), "secret", seal.NewKey())
+	assert.Contains(t, do("list", "--secret-file", wrong).exits(t, exitFailed).aside, "none opens with this secret")
+
+	assert.Len(t, rows("revoke", "alice"), 2)
+	do("revoke", "alice").exits(t, exitFailed)
+	do("revoke", "--id", "nonsense").exits(t, exitFailed)
+	left := rows("list")
+	require.Len(t, left, 1)
+	assert.Equal(t, left, rows("revoke", "--id", left[0].ID))
+	gone, err := manager.List(left[0].User)
+	require.NoError(t, err)
+	assert.Empty(t, gone)
+}
+
+func TestSessionsInTheEmbeddedStore(t *testing.T) {
+	state := newState(t)
+	testListAndRevoke(t, state, "--state-dir", state.Dir)
+}
+
+func TestSessionsInRedis(t *testing.T) {
+	redis, err := testsite.StartRedis("")
+	require.NoError(t, err)
+	defer redis.Close()
+	state := server.State{Store: redis.URL(), SecretFile: write(t, t.TempDir(), "secret", seal.NewKey())}
+	testListAndRevoke(t, state, "--store", state.Store, "--secret-file", state.SecretFile)
+}
+
+func TestSessionsMakesNoStore(t *testing.T) {
+	state := newState(t)
+	assert.Contains(t, shibgo("sessions", "list", "--state-dir", state.Dir).exits(t, exitFine).aside, "nothing has been stored")
+	assert.NoError(t, os.Remove(state.StoreDir()), "the folder must still be empty")
+	assert.Contains(t, shibgo("sessions", "list", "--state-dir", state.Dir).exits(t, exitFailed).aside, "no server has started")
+	assert.NoDirExists(t, state.StoreDir())
+}
+
+func TestRootActsAsTheOwnerOfTheStore(t *testing.T) {
+	if os.Geteuid() != 0 {
+		t.Skip("only root can become another user")
+	}
+	const nobody = 65534
+	state := newState(t)
+	logIn(t, state, "alice")
+	remade := filepath.Join(state.StoreDir(), "changes.v1")
+	require.NoError(t, os.Remove(remade))
+	files, _ := filepath.Glob(state.StoreDir() + "/*")
+	for _, path := range append(files, state.StoreDir()) {
+		require.NoError(t, os.Chown(path, nobody, nobody))
+	}
+	for path, mode := range map[string]os.FileMode{filepath.Dir(state.Dir): 0o755, state.Dir: 0o755, filepath.Join(state.Dir, "secret"): 0o600} {
+		require.NoError(t, os.Chmod(path, mode))
+	}
+	apart(t, "sessions", "revoke", "alice", "--state-dir", state.Dir).exits(t, exitFine)
+	info, err := os.Stat(remade)
+	require.NoError(t, err)
+	assert.EqualValues(t, nobody, info.Sys().(*syscall.Stat_t).Uid)
+}
