@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/url"
 	"os"
+	"strings"
 
 	"mod_shibgo/internal/testidp"
 	"mod_shibgo/internal/xmlsec"
@@ -26,9 +27,10 @@ type order struct {
 	Fields   url.Values
 	Request  testidp.Request
 
-	Endpoint   string // for a logout message
-	EncryptFor string
-	Options    testidp.Options
+	Endpoint    string // for a logout message
+	EncryptFor  string
+	ContextDecl string
+	Options     testidp.Options
 }
 
 func main() {
@@ -97,6 +99,10 @@ func (o *order) prepare() (*testidp.IdP, error) {
 			return nil, err
 		}
 		o.Options.EncryptAssertion = key.Encrypter()
+	}
+	if o.ContextDecl != "" {
+		o.Options.EditAssertion = strings.NewReplacer("</saml:AuthnContext>",
+			"<saml:AuthnContextDeclRef>"+o.ContextDecl+"</saml:AuthnContextDeclRef></saml:AuthnContext>").Replace
 	}
 	if o.Location != "" {
 		o.Request, err = testidp.ReadURL(o.Location)

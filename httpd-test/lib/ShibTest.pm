@@ -4,6 +4,7 @@ use v5.32;
 use warnings;
 
 use Exporter ();
+use feature ();
 use Test::More ();
 
 use ShibTest::Browser;

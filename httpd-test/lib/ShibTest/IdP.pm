@@ -1,5 +1,5 @@
 # A scripted identity provider, https://HOST/idp. It listens nowhere: tests carry its messages.
-# Options are the fields of testidp.Options, with times in nanoseconds, and EncryptFor => KEY.
+# Options are the fields of testidp.Options, with times in nanoseconds; EncryptFor => KEY; and ContextDecl.
 package ShibTest::IdP;
 use v5.32;
 use warnings;
@@ -55,7 +55,8 @@ sub sign {
 
 sub order {
     my ($self, $verb, $options, %order) = @_;
-    return call($verb, Host => $self->{host}, Keys => $self->{keys}, EncryptFor => delete $options->{EncryptFor}, Options => $options, %order);
+    $order{$_} = delete $options->{$_} for qw(EncryptFor ContextDecl);
+    return call($verb, Host => $self->{host}, Keys => $self->{keys}, Options => $options, %order);
 }
 
 # The SP's message is a response that redirects or has a form, or else the fields of a testidp.Request.

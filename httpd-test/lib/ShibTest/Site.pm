@@ -19,10 +19,12 @@ sub defaults {
 
         # shibboleth2.xml: xml is the whole of it
         xml         => undef,
+        root        => '',                                                            # attributes of SPConfig
         top         => '',                                                            # elements before the RequestMapper
         map         => '<Host name="sp.example.org"><Path name="secure" authType="shibboleth" requireSession="true"/></Host>',
         application => '',                                                            # attributes of ApplicationDefaults
-        sessions    => 'cookieProps="https"',                                         # attributes of Sessions
+        limit       => 'exact',                                                       # redirectLimit
+        sessions    => 'cookieProps="https"',                                         # other attributes of Sessions
         sso         => '<SSO entityID="https://idp.example.org/idp">SAML2</SSO>',
         handlers    => '',                                                            # beyond Logout, Status, Metrics and Explain
         metadata    => '<MetadataProvider type="XML" path="idp.xml"/>',
@@ -51,7 +53,7 @@ sub furnish {
 }
 
 sub load_modules {
-    return join '', map {"LoadModule ${_}_module \${SHIBGO_HTTPD_MODULES}/mod_$_.so\n"} @_;
+    return join '', map {"LoadModule ${_}_module $ENV{SHIBGO_HTTPD_MODULES}/mod_$_.so\n"} @_;
 }
 
 sub httpd_conf {
@@ -74,13 +76,13 @@ sub httpd_conf {
 sub shibboleth2_xml {
     my (%part) = @_;
     return <<~"END";
-        <SPConfig xmlns="urn:mace:shibboleth:3.0:native:sp:config">
+        <SPConfig xmlns="urn:mace:shibboleth:3.0:native:sp:config" $part{root}>
           $part{top}
           <RequestMapper type="Native"><RequestMap>
             $part{map}
           </RequestMap></RequestMapper>
           <ApplicationDefaults entityID="https://sp.example.org/sp" REMOTE_USER="eppn" $part{application}>
-            <Sessions redirectLimit="exact" $part{sessions}>
+            <Sessions redirectLimit="$part{limit}" $part{sessions}>
               $part{sso}
               <Logout>SAML2 Local</Logout>
               <Handler type="Status" Location="/Status" acl="127.0.0.1"/>

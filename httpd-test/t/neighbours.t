@@ -1,0 +1,66 @@
+# httpd's modules that stand between our decision and the browser.
+use ShibTest;
+under_one_mpm;
+
+my $server = ShibTest::Server->new(modules => [qw(cache cache_disk deflate expires headers)], conf => <<~'CONF');
+    CacheRoot ${root}/cache
+    CacheEnable disk /files/
+    CacheHeader On
+    ExpiresActive On
+    ExpiresDefault "access plus 1 hour"
+    Header always set Strict-Transport-Security max-age=300
+    AddOutputFilterByType DEFLATE text/xml
+    <Location /files/native>
+        AuthType shibboleth
+        ShibRequireSession On
+        Require shib-session
+    </Location>
+    <Location /files/lazy>
+        AuthType shibboleth
+        Require shibboleth
+    </Location>
+    <Location /secure/passing>
+        ShibUseHeaders On
+        RequestHeader set X-User %{eppn}e
+    </Location>
+    <Directory ${root}/htdocs/files/wiki>
+        <Files index.shtml>
+            AuthType shibboleth
+            Require shibboleth
+            ShibUseHeaders On
+        </Files>
+        DirectoryIndex index.shtml
+    </Directory>
+    CONF
+mkdir $server->path('cache');
+$server->put("htdocs/files/$_") for qw(open.txt native/page.txt lazy/page.shtml wiki/index.shtml);
+$server->put('htdocs/files/includer.shtml', '<!--#include virtual="/files/native/page.txt" -->');
+my $alice = $server->start->browser->login;
+
+subtest 'mod_cache, which answers before any module can ask who is there' => sub {
+    $server->get('/files/open.txt');
+    like $server->get('/files/open.txt')->header('X-Cache'), qr/^HIT/, 'keeps a public page';
+    is_served $alice->get('/files/native/page.txt'),         'a session gets a protected one';
+    is_sent_to_login $server->get('/files/native/page.txt'), 'which the next visitor does not get';
+    $alice->get('/files/lazy/page.shtml');
+    is variables($server->get('/files/lazy/page.shtml'))->{eppn}, undef, 'nor a lazy page that was made for a session';
+    is_served $alice->get('/files/includer.shtml'), 'a session gets a public page with a protected part';
+    ok !shows_page($server->get('/files/includer.shtml')), 'and the next visitor gets it without';
+};
+
+subtest 'our own replies' => sub {
+    my $status = $server->get('/Shibboleth.sso/Status', 'Accept-Encoding' => 'gzip');
+    like $status->decoded_content, qr{<OK/>}, 'pass through mod_deflate';
+    for my $response ($status, $server->get('/secure/'), $server->get('/Shibboleth.sso/Nothing')) {
+        is $response->header('Strict-Transport-Security'), 'max-age=300', $response->code . " has the site's headers";
+        unlike $response->header('Cache-Control'), qr/max-age=3600/, "but not mod_expires' lifetime";
+    }
+    my $range = $server->get('/Shibboleth.sso/Nothing', Range => 'bytes=0-5');
+    is_refused $range, 500, 'and keep their status under a Range header';
+};
+
+is variables($alice->get('/secure/passing'))->{HTTP_X_USER}, 'alice@example.org', 'RequestHeader sees the variables';
+
+is_refused $server->get('/files/wiki/', eppn => 'forged'), 500, 'ShibUseHeaders guards an index file that is reached by its folder';
+
+done_testing;

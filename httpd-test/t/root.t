@@ -1,0 +1,30 @@
+# httpd as sites run it: started by root, with workers of another user. ../run gives this test to root.
+use ShibTest;
+use File::Copy qw(copy);
+plan skip_all => 'needs root' if $>;
+
+my $nobody = getpwnam 'nobody';
+my $folder = scratch_dir();
+copy(staged("modules/$_"), $folder) for qw(mod_shibgo.so libshibgo.so);
+chmod 0700, $folder;
+
+my $server = ShibTest::Server->new(load => "LoadModule shibgo_module $folder/mod_shibgo.so");
+chmod 0700, $server->path('conf');
+my $alice = $server->start->browser->login(EncryptFor => staged('keys/sp'));
+is_served $alice->get('/secure/'), 'the module, the configuration and the keys may lie where only root can go';
+
+my @secret = stat $server->path('state/secret');
+is_deeply [$secret[4], $secret[2] & 07777], [0, 0600], "the secret is root's alone";
+is +(stat $server->path('state'))[4], 0, 'and so is its folder';
+like slurp('/proc/' . $server->keeper . '/status'), qr/^Uid:(\s+$nobody){4}$/m, 'the keeper is unprivileged';
+is index(slurp($server->path('state/store/data.mdb')), 'alice'), -1, "what httpd's user can read is sealed";
+
+is_served $alice->at($server->graceful)->get('/secure/'),     'a session outlasts a graceful restart';
+is_served $alice->at($server->crash->start)->get('/secure/'), 'and kill -9';
+
+chmod 0600, "$folder/libshibgo.so";
+$server->crash->start->logged(qr/this worker refuses all requests: .*readable by httpd's user/);
+is_refused $alice->get('/secure/'), 500, 'a library that only root can read closes the site';
+unlink "$folder/libshibgo.so";
+
+done_testing;
