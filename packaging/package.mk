@@ -64,4 +64,4 @@ test-package: package
 	$(MAKE) install DESTDIR="$$roots/make" PREFIX=/usr; \
 	APXS=$(APXS) SHIBGO_ROOTS="$$roots/deb:$$roots/make" $(GO) test -trimpath -count=1 -v ./packaging; \
 	$(MAKE) uninstall DESTDIR="$$roots/make" PREFIX=/usr; \
-	test -z "$$(find "$$roots/make" ! -type d | tee /dev/stderr)"
+	! find "$$roots/make" ! -type d | grep .
