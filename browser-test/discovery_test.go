@@ -30,7 +30,8 @@ const (
 func federation() string {
 	kinds := []string{"University of %s", "%s Institute of Technology", "%s Community College", "Université de %s"}
 	towns := []string{"Aarhus", "Besançon", "Córdoba", "Dunedin", "Évora", "Kraków", "Malmö", "São Paulo", "Tromsø"}
-	names := []string{markupName, longName, "Zürich Academy of Bells"}
+	// Zurica keeps a search for "zurich" from looking finished before its last letter.
+	names := []string{markupName, longName, "Zürich Academy of Bells", "Zurica College"}
 	for i := len(names); i < 9999; i++ {
 		names = append(names, fmt.Sprintf(kinds[i%len(kinds)]+" %d", towns[i%len(towns)], i))
 	}
@@ -143,6 +144,7 @@ func (s *site) testRememberedChoice(t *testing.T, b *tab) {
 	b.open(s.url+deepLink, chooserPage)
 	assert.Empty(t, b.texts("#last"))
 	b.fill("#q", "eclairs")
+	assertHits(b, englishName)
 	b.click("#hits .choice")
 	s.finishLogin(b)
 	b.open(s.url+"/Shibboleth.sso/Logout", "You are logged out")
@@ -165,7 +167,7 @@ func (s *site) testPhone(t *testing.T, b *tab) {
 	b.assertFitsPhone()
 	b.screenshot("discovery-phone-long-name")
 	b.fill("#q", "malmo 99")
-	b.awaitText("Malmö")
+	b.awaitText("of 31 matches")
 	b.assertFitsPhone()
 	assert.GreaterOrEqual(t, evaluate[int](b, `Math.min(...[...document.querySelectorAll("button, #q")].map(e => e.offsetHeight))`), 40, "room for a finger")
 	b.screenshot("discovery-phone")

@@ -19,6 +19,7 @@ func TestLoginEndsOnTheDeepLink(t *testing.T) {
 		"stored relay state":  {sessions: `cookieProps="https" relayState="ss:mem"`},
 		"cookie relay state":  {sessions: `cookieProps="https" relayState="cookie"`},
 		"cookie and Lax":      {sessions: `cookieProps="https" relayState="cookie" sameSiteSession="Lax"`},
+		"Strict":              {sessions: `cookieProps="https" relayState="ss:mem" sameSiteSession="Strict"`},
 		"encrypted assertion": {encrypted: true},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -107,7 +108,7 @@ func TestLoginLoopIsBroken(t *testing.T) {
 		plain            bool
 	}{
 		"secure-cookie": {`cookieProps="https"`, "marked Secure", true},
-		"strict-cookie": {`cookieProps="https" sameSiteSession="Strict"`, "does not send the session cookie back", false},
+		"cookie-path":   {`cookieProps="; path=/elsewhere; secure; HttpOnly"`, "does not send the session cookie back", false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

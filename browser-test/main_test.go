@@ -57,6 +57,9 @@ func chromiumOptions() []chromedp.ExecAllocatorOption {
 		// Chromium sends a cookie without SameSite on a cross-site POST for its first two minutes.
 		// This ends that grace at once, as it ends for a user who is slow to log in.
 		chromedp.Flag("enable-features", "NetworkServiceInProcess,SameSiteDefaultChecksMethodRigorously"),
+		// After a key, Chromium holds a page's tasks back until it has drawn a frame. That can stall
+		// a page which gets the release of Enter before it has anything to draw.
+		chromedp.Flag("disable-features", "Translate,DeferRendererTasksAfterInput"),
 	)
 }
 

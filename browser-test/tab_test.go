@@ -29,7 +29,7 @@ type tab struct {
 
 // newTab opens a tab. The test fails if any page in it breaks its Content-Security-Policy.
 func newTab(t *testing.T) *tab {
-	b := &tab{traffic: &traffic{}, t: t}
+	b := &tab{traffic: newTraffic(), t: t}
 	ctx, closeTab := chromedp.NewContext(browser, chromedp.WithNewBrowserContext(), chromedp.WithListener(b.record))
 	b.ctx = ctx
 	t.Cleanup(func() {
@@ -103,7 +103,8 @@ func (b *tab) await(format string, args ...any) {
 		holds, _ := chromedp.Run(ctx, chromedp.Evaluate[bool](`document.readyState == "complete" && !!(`+expression+")")) // fails between pages
 		return holds
 	}) {
-		b.t.Fatalf("waited in vain for %s\nat %s, which shows:\n%s", expression, b.url(), b.text("body"))
+		b.t.Fatalf("waited in vain for %s\nunfinished requests: %v\n%s", expression, b.unfinished(),
+			evaluate[string](b, `[location.href, document.readyState, document.body?.innerText].join("\n")`))
 	}
 }
 

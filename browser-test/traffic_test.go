@@ -3,6 +3,7 @@
 package browser_test
 
 import (
+	"cmp"
 	"encoding/base64"
 	"maps"
 	"net/url"
@@ -18,14 +19,20 @@ import (
 type request struct {
 	url        *url.URL
 	parameters url.Values
+	id         network.RequestID // the same all along a chain of redirects
 }
 
 // traffic is what a tab has sent, and what it refused to load.
 type traffic struct {
 	mu       sync.Mutex
 	requests []request
+	outcomes map[network.RequestID]string
 	refused  []string
 }
+
+const finished = "finished"
+
+func newTraffic() *traffic { return &traffic{outcomes: map[network.RequestID]string{}} }
 
 func (tr *traffic) record(event any) {
 	tr.mu.Lock()
@@ -35,8 +42,12 @@ func (tr *traffic) record(event any) {
 		if address, err := url.Parse(event.Request.URL); err == nil && address.Scheme != "data" {
 			parameters := address.Query()
 			maps.Copy(parameters, formOf(event.Request))
-			tr.requests = append(tr.requests, request{address, parameters})
+			tr.requests = append(tr.requests, request{address, parameters, event.RequestID})
 		}
+	case *network.EventLoadingFinished:
+		tr.outcomes[event.RequestID] = finished
+	case *network.EventLoadingFailed:
+		tr.outcomes[event.RequestID] = event.ErrorText
 	case *log.EventEntryAdded:
 		if strings.Contains(event.Entry.Text, "Content Security Policy") {
 			tr.refused = append(tr.refused, event.Entry.Text)
@@ -51,6 +62,18 @@ func formOf(r *network.Request) url.Values {
 	}
 	form, _ := url.ParseQuery(string(body)) // what is no form has no fields
 	return form
+}
+
+// unfinished describes the requests that have failed or still wait.
+func (tr *traffic) unfinished() (paths []string) {
+	tr.mu.Lock()
+	defer tr.mu.Unlock()
+	for _, r := range tr.requests {
+		if outcome := tr.outcomes[r.id]; outcome != finished {
+			paths = append(paths, r.url.Path+" ("+cmp.Or(outcome, "waiting")+")")
+		}
+	}
+	return paths
 }
 
 func (tr *traffic) violations() []string {

@@ -34,7 +34,7 @@ func tour() []stop {
 	return []stop{
 		{"Public page", "/", "Needs no login."},
 		{"Protected page", "/secure/", "Sends you to log in, then shows your attributes."},
-		{"Lazy page", "/lazy/", "Open to all, and knows you once you have logged in."},
+		{"Lazy page", "/lazy/", "Open to all, but knows you after a login."},
 		{"Staff only", "/staff/", "Lets alice in, but not bob."},
 		{"Log out", "/Shibboleth.sso/Logout", "Ends the session, and tells the identity provider."},
 		{"Session", "/Shibboleth.sso/Session", "What the module knows about you."},
