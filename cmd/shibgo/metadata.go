@@ -21,6 +21,7 @@ type publication struct {
 	application string
 	sites       []mapper.Origin
 	details     details
+	denied      error // about a file that we may not read
 }
 
 func metadataCommand() command {
@@ -52,10 +53,9 @@ func (p *publication) run(args []string) (result, error) {
 	if err := expectArgs(args, "FILE"); err != nil {
 		return nil, err
 	}
-	c, messages := config.Load(args[0], readWithoutSecrets, false)
+	c, messages := config.Load(args[0], p.read, false)
 	if c == nil {
-		_, messages = config.Load(args[0], config.ReadDisk, false) // which says what could not be read
-		return nil, firstError(args[0], messages)
+		return nil, cmp.Or(p.denied, firstError(args[0], messages))
 	}
 	app := c.Application(p.application)
 	if app == nil {
@@ -64,10 +64,11 @@ func (p *publication) run(args []string) (result, error) {
 	return p.write(app)
 }
 
-// readWithoutSecrets takes a file that we may not read for an empty one. That does no harm for a private key, which is parsed only to sign.
-func readWithoutSecrets(path string) ([]byte, error) {
+// read takes a file that we may not read for an empty one. That does no harm for a private key, which is parsed only to sign.
+func (p *publication) read(path string) ([]byte, error) {
 	content, err := config.ReadDisk(path)
 	if errors.Is(err, fs.ErrPermission) {
+		p.denied = diag.Faultf("run as root", "you may not read %s", path)
 		return nil, nil
 	}
 	return content, err
@@ -94,7 +95,7 @@ func (p *publication) write(app *config.Application) (result, error) {
 	}
 	xml, err := spmetadata.Write(app, &generator, app.EntityID, handlers[0], time.Now())
 	if err != nil {
-		return nil, diag.Faultf("to sign, run as a user who can read the key", "%w", err)
+		return nil, cmp.Or(p.denied, err)
 	}
 	missing, err := missedByFederations(xml)
 	return published{app.EntityID, string(xml), missing, guessed}, err

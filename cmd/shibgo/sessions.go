@@ -128,7 +128,7 @@ func (s *selection) collect(manager *sessions.Manager, list *sessionList) (err e
 	}
 	slices.SortFunc(list.Sessions, func(a, b sessionRow) int { return cmp.Or(a.Created.Compare(b.Created), cmp.Compare(a.ID, b.ID)) })
 	if err == nil && len(list.Sessions) == 0 {
-		err = checkSecret(manager)
+		err = s.checkSecret(manager, list)
 	}
 	return err
 }
@@ -150,7 +150,7 @@ func (s *selection) named(manager *sessions.Manager, revoke bool) ([]*sessions.S
 }
 
 // checkSecret tells a wrong secret from an empty store, so that "no sessions" can be believed.
-func checkSecret(manager *sessions.Manager) error {
+func (s *selection) checkSecret(manager *sessions.Manager, list *sessionList) error {
 	opens := errors.New("a session opens")
 	if err := manager.Each(func(*sessions.Session) error { return opens }); errors.Is(err, opens) {
 		return nil
@@ -158,11 +158,15 @@ func checkSecret(manager *sessions.Manager) error {
 		return err
 	}
 	stored, err := manager.Count()
-	if err == nil && stored > 0 {
-		return diag.Faultf("if the server has a ShibSecretFile, name it with --secret-file; sessions that have just expired are gone in a minute",
-			"the store holds %s, but none opens with this secret", count(stored, "session"))
+	if err != nil || stored == 0 {
+		return err
 	}
-	return err
+	mismatch := diag.Faultf("name the server's own ShibSecretFile with --secret-file", "the store counts %s, but none opens with this secret", count(stored, "session"))
+	if s.state.Store == "" {
+		return mismatch
+	}
+	list.Note = mismatch.Cause + ": either they have just expired, or it is not the server's secret" // Redis's count lags
+	return nil
 }
 
 type sessionRow struct {

@@ -47,7 +47,7 @@ func testListAndRevoke(t *testing.T, state server.State, flags ...string) {
 	assert.Len(t, rows("list", "ALICE"), 2)
 
 	wrong := write(t, t.TempDir(), "secret", seal.NewKey())
-	assert.Contains(t, do("list", "--secret-file", wrong).exits(t, exitFailed).aside, "none opens with this secret")
+	assert.Contains(t, do("revoke", "alice", "--secret-file", wrong).exits(t, exitFailed).aside, "none opens with this secret")
 
 	assert.Len(t, rows("revoke", "alice"), 2)
 	do("revoke", "alice").exits(t, exitFailed)
