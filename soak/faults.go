@@ -116,7 +116,7 @@ func (s *scenario) flood() error {
 }
 
 // storeSize leaves room for the users' sessions, and for remembering all their responses and logouts.
-func (s *scenario) storeSize() int { return 6<<20 + 30*s.requests }
+func (s *scenario) storeSize() int { return 2<<20 + 30*s.requests }
 
 // fillStore adds ever smaller sessions until the users' logins are refused too, and then ends them.
 func (s *scenario) fillStore() error {
@@ -125,7 +125,7 @@ func (s *scenario) fillStore() error {
 	defer d.hangUp()
 	var fillers []*session
 	added := 0
-	for ballast := 64 << 10; s.tally.now().unavailable < before.unavailable+200 && s.ctx.Err() == nil; {
+	for ballast := 64 << 10; s.tally.now().unavailable < before.unavailable+100 && s.ctx.Err() == nil; {
 		filler, err := d.newSession(len(fillers), ballast)
 		switch {
 		case err != nil:

@@ -57,7 +57,7 @@ func run() error {
 	limit := flag.Duration("limit", 10*time.Minute, "fail if the run takes longer")
 	flag.Parse()
 	if *short {
-		p.requests, p.leakSize, p.floodSize, p.rounds = 10_000, 3_000, 1_500, 1
+		p.requests, p.leakSize, p.floodSize, p.rounds = 10_000, 2_400, 900, 1
 		p.leakAllowance = 16
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

@@ -64,6 +64,9 @@ func (s *scenario) run(ctx context.Context) error {
 	}
 	err = errors.Join(s.verdict(), err)
 	s.took = time.Since(began)
+	if f := s.tally.now(); s.verbose && f.unavailable > 0 {
+		fmt.Printf("%-17v the slowest 503 took %v: %s\n", s, f.slowest503.Round(time.Millisecond), f.slowestWas)
+	}
 	return errors.Join(err, s.tearDown(err != nil))
 }
 

@@ -24,6 +24,7 @@ type figures struct {
 	dropped           int
 
 	slowest503 time.Duration
+	slowestWas string
 	last503    time.Time
 }
 
@@ -78,7 +79,9 @@ func (t *tally) count(s *session, x *exchange) {
 		f.dropped++
 	case x.Status == http.StatusServiceUnavailable:
 		f.unavailable++
-		f.slowest503, f.last503 = max(f.slowest503, x.to.Sub(x.from)), x.to
+		if f.last503 = x.to; x.to.Sub(x.from) > f.slowest503 {
+			f.slowest503, f.slowestWas = x.to.Sub(x.from), fmt.Sprintf("%v, in %q", x.purpose, t.phase)
+		}
 		if t.model.covers(away, span{x.from.Add(-t.model.lag), x.to}) {
 			f.whileAway++
 		}
