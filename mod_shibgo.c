@@ -61,14 +61,24 @@ static int check_unclaimed(request_rec *r)
     return authenticate(r, SHIBGO_UNCLAIMED);
 }
 
+static int has_mod_cache;
+
+/* mod_cache would serve a stored page to the next visitor before any of our hooks runs.
+ * So it must store neither a page for a session, nor one that includes such a page. */
+static void pass(request_rec *r, const shibgo_decision *decision)
+{
+    shibgo_export(r, decision);
+    for (; r && has_mod_cache && decision->has_session; r = r->main)
+        apr_table_setn(r->subprocess_env, "no-cache", "1");
+}
+
 /* A front controller outside the protected path gets the variables under their own names too. */
 static void export_from_before_redirect(request_rec *r)
 {
     for (const request_rec *before = r->prev; before; before = before->prev) {
         const shibgo_state *state = shibgo_state_of(before);
         if (state && state->decision.verdict == SHIBGO_PASS) {
-            if (shibgo_dir_config_of(before)->use_environment != 0)
-                shibgo_export(r, &state->decision);
+            pass(r, &state->decision);
             return;
         }
     }
@@ -91,7 +101,7 @@ static int fix_up(request_rec *r)
         export_from_before_redirect(r);
         return DECLINED;
     case SHIBGO_PASS:
-        shibgo_export(r, &state->decision);
+        pass(r, &state->decision);
         return OK;
     default:
         return shibgo_reply(r, &state->decision);
@@ -132,6 +142,7 @@ static int pre_config(apr_pool_t *pconf, apr_pool_t *plog, apr_pool_t *ptemp)
             return HTTP_INTERNAL_SERVER_ERROR;
         }
     }
+    has_mod_cache = ap_find_linked_module("mod_cache.c") != NULL;
     shibgo_forget_facts(pconf);
     shibgo_find_library(pconf);
     shibgo_register_providers(pconf); /* only now, so that the order of LoadModule lines cannot matter */

@@ -54,6 +54,7 @@ enum {
 };
 
 typedef struct {
+    uint64_t id;
     shibgo_phase phase;
     unsigned flags;
     shibgo_str method, scheme, host, target, path, query, client, cookie, site_id;

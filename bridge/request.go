@@ -54,6 +54,7 @@ func (c *call) read(r *C.shibgo_request) {
 	c.headers = unsafe.Slice(r.headers, r.header_count)
 	has := func(flag C.uint) bool { return r.flags&flag != 0 }
 	c.request = sp.Request{
+		ID:     uint64(r.id),
 		Phase:  sp.Phase(r.phase),
 		Method: text(r.method),
 		Origin: mapper.Origin{Scheme: text(r.scheme), Host: text(r.host), Port: int(r.port)},

@@ -94,6 +94,17 @@ static void write_file(request_rec *r, int fd, int64_t offset, int64_t end)
     }
 }
 
+/* What httpd does before it calls a handler, so that the site's Header and compression directives apply. */
+static int start_filters(request_rec *r)
+{
+    ap_run_insert_filter(r);
+    for (ap_filter_t *filter = r->output_filters; filter; filter = filter->next) {
+        if (filter->r == r && filter->frec->filter_init_func && filter->frec->filter_init_func(filter) != OK)
+            return HTTP_INTERNAL_SERVER_ERROR;
+    }
+    return OK;
+}
+
 /* Ends the request: the result is never OK or DECLINED, so no content can follow. */
 int shibgo_reply(request_rec *r, const shibgo_decision *decision)
 {
@@ -114,7 +125,8 @@ int shibgo_reply(request_rec *r, const shibgo_decision *decision)
     r->status = decision->status;
     r->status_line = NULL;
     r->content_encoding = NULL;
-    ap_run_insert_filter(r); /* for the site's Header directives */
+    if (start_filters(r) != OK)
+        return HTTP_INTERNAL_SERVER_ERROR;
     ap_set_content_length(r, body.value ? (apr_off_t)body.value_size : decision->file.size);
     if (body.value)
         ap_rwrite(body.value, (int)body.value_size, r);

@@ -72,6 +72,7 @@ void shibgo_describe(request_rec *r, shibgo_phase phase, shibgo_request *request
         named = named->main;
 
     *request = (shibgo_request){
+        .id = (uintptr_t)r,
         .phase = phase,
         .flags = flags_of(r, config, auth_type),
         .method = shibgo_text(r->method),

@@ -11,6 +11,19 @@ import (
 	"golang.org/x/text/encoding/charmap"
 )
 
+// MixedError is a file that is partly in UTF-8 and partly not.
+type MixedError struct {
+	Line int
+	Byte byte
+}
+
+// Reason is the error without its line.
+func (e *MixedError) Reason() string {
+	return fmt.Sprintf("the file mixes UTF-8 with another encoding (byte 0x%02X); save it as UTF-8", e.Byte)
+}
+
+func (e *MixedError) Error() string { return fmt.Sprintf("line %d: %s", e.Line, e.Reason()) }
+
 // A guesser reads text in UTF-8 or a code page. Editors re-save a file without touching its
 // declaration, so the first character beyond ASCII decides, and all others must agree.
 type guesser struct {
@@ -108,8 +121,7 @@ func (g *guesser) convert(chunk []byte) ([]byte, error) {
 		case g.legacy && (stray || size > 1 && g.declared != ""):
 			r, size = g.page.DecodeByte(chunk[at]), 1
 		case stray, g.legacy && size > 1:
-			return nil, fmt.Errorf("line %d: the file mixes UTF-8 with another encoding (byte 0x%02X); save it as UTF-8",
-				g.lineAt(chunk, at), chunk[at])
+			return nil, &MixedError{g.lineAt(chunk, at), chunk[at]}
 		}
 		g.recoded = utf8.AppendRune(g.recoded, r)
 		at += size

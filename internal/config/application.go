@@ -74,6 +74,9 @@ func (a *applicationReader) application(n *node, base *Application) *Application
 	a.trust(n)
 	a.exports(n, app)
 
+	if app.DefaultInitiator == nil && base == nil {
+		n.warnf("add <SSO> to its <Sessions>", "the application has no way to start a login, so its protected pages refuse everyone without a session")
+	}
 	if len(app.Metadata) == 0 && base == nil {
 		n.warnf("add a <MetadataProvider>", "no IdP's metadata is configured, so nobody can log in")
 	}

@@ -28,6 +28,11 @@ func attributeMap(root *node, filtered bool) *attribute.Map {
 			unchecked = unchecked || !filtered && mapping.Decoder.Kind == attribute.Scoped
 		}
 	}
+	for _, n := range root.children() {
+		if n.name != "Attribute" && !n.skipped {
+			n.ignore(diag.Warning, "an attribute map holds only <Attribute> elements")
+		}
+	}
 	if unchecked {
 		root.warnf("add an <AttributeFilter> that applies ScopeMatchesShibMDScope",
 			"scoped attributes are mapped but not filtered, so any identity provider can assert any scope")

@@ -47,7 +47,10 @@ func (l *loader) decode(path string, file []byte) ([]byte, bool) {
 	if err == nil {
 		_, err = decoded.ReadFrom(in)
 	}
-	if err != nil {
+	if mixed, ok := errors.AsType[*charset.MixedError](err); ok {
+		l.report(diag.Error, diag.Pos{File: path, Line: mixed.Line}, "", "%s", mixed.Reason())
+		return nil, false
+	} else if err != nil {
 		l.report(diag.Error, diag.Pos{File: path}, "", "%v", err)
 		return nil, false
 	}

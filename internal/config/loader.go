@@ -4,8 +4,10 @@ package config
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -74,7 +76,13 @@ func (l *loader) file(from *node, name string) (content []byte, ok bool) {
 	}
 	content, err := l.read(l.path(name))
 	if err != nil {
-		from.errorf("a relative path starts at "+l.dir, "%s cannot read its file: %v", from, err)
+		fix := ""
+		if errors.Is(err, fs.ErrPermission) {
+			fix = "run this as root, as httpd does"
+		} else if !filepath.IsAbs(name) {
+			fix = "a relative path starts at the folder of the configuration"
+		}
+		from.errorf(fix, "%s cannot read its file: %v", from, err)
 	}
 	return content, err == nil
 }

@@ -87,7 +87,7 @@ func (l *loader) xmlMetadata(n *node, source *metadata.Source) {
 		if inline := n.child("EntitiesDescriptor", "EntityDescriptor"); inline != nil {
 			source.Content = inline.xml()
 		} else {
-			n.errorf("", "%s needs a path, a url, or metadata inside it", n)
+			n.errorf("metadata must be in SAML 2's format; Shibboleth 1.2's <SiteGroup> is not read", "%s needs a path, a url, or metadata inside it", n)
 		}
 	case strings.Contains(location, "://") && !strings.HasPrefix(location, "file://"):
 		source.Kind, source.Location = metadata.Remote, webAddress(n, location)
@@ -111,7 +111,8 @@ func (l *loader) xmlMetadata(n *node, source *metadata.Source) {
 func webAddress(n *node, location string) string {
 	address, err := url.Parse(location)
 	if err != nil || address.Scheme != "http" && address.Scheme != "https" || address.Hostname() == "" {
-		n.errorf("", "%s needs an http or https URL", n)
+		withoutPassword := location[strings.LastIndexByte(location, '@')+1:]
+		n.errorf("write the whole URL; variables in it are not expanded", "%s needs an http or https URL, and has %q", n, withoutPassword)
 	}
 	return location
 }

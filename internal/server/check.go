@@ -94,7 +94,7 @@ func (k *checker) checkState() {
 			return
 		}
 		if k.SecretFile == "" {
-			k.report(diag.Error, k.sourceOf("ShibStore"), "make one with `openssl rand -base64 32`, copy it to every node, and name it with ShibSecretFile",
+			k.report(diag.Error, k.sourceOf("ShibStore"), "make one with `shibgo keygen --secret FILE`, copy it to every node, and name it with ShibSecretFile",
 				"ShibStore needs a secret that all nodes share")
 		}
 	}

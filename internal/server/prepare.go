@@ -31,7 +31,7 @@ func (k *checker) prepare(c *config.Config) {
 		return
 	}
 	k.checkSecretIsPrivate()
-	env := metadata.Env{Dir: k.metadataDir(), Owner: k.owner, Keyring: keys, Log: log}
+	env := metadata.Env{Dir: k.MetadataDir(), Owner: k.owner, Keyring: keys, Log: log}
 	k.messages = append(k.messages, metadata.Prepare(c.MetadataSources(), env)...)
 }
 
@@ -41,7 +41,7 @@ func (k *checker) makeFolders() error {
 	if err := os.MkdirAll(k.Dir, 0o755); err != nil {
 		return err
 	}
-	for _, dir := range []string{k.StoreDir(), k.metadataDir()} {
+	for _, dir := range []string{k.StoreDir(), k.MetadataDir()} {
 		if err := os.Mkdir(dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
 			return err
 		}

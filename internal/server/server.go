@@ -35,7 +35,8 @@ type State struct {
 // StoreDir is the folder of the embedded store, which belongs to httpd's user.
 func (s State) StoreDir() string { return filepath.Join(s.Dir, "store") }
 
-func (s State) metadataDir() string { return filepath.Join(s.Dir, "metadata") }
+// MetadataDir is the folder of the metadata index, which belongs to that user too.
+func (s State) MetadataDir() string { return filepath.Join(s.Dir, "metadata") }
 
 func (s State) secretPath() string {
 	if s.SecretFile != "" {
@@ -52,7 +53,7 @@ func (s State) Open(read config.ReadFile, log diag.Log) (*sessions.Manager, *sea
 func (s State) open(read config.ReadFile, options sessions.Options) (*sessions.Manager, *seal.Keyring, error) {
 	secret, err := read(s.secretPath())
 	if err != nil {
-		return nil, nil, diag.Faultf("the secret is readable by root alone; a new one is made with `openssl rand -base64 32`", "cannot read the secret: %w", err)
+		return nil, nil, diag.Faultf("the secret is readable by root alone; a new one is made with `shibgo keygen --secret FILE`", "cannot read the secret: %w", err)
 	}
 	keys, err := seal.Parse(s.secretPath(), secret)
 	if err != nil {
@@ -110,7 +111,7 @@ func restore(encoded []byte, threads int, log diag.Log) (*config.Config, sp.Env,
 		return nil, sp.Env{}, s.State, errors.New("the configuration that the checker passed does not load")
 	}
 	manager, keys, err := s.open(s.replay, sessions.Options{Log: log, CacheSize: min(threads*cachePerThread, sessions.DefaultCacheSize)})
-	env := sp.Env{Sessions: manager, Keys: keys, Read: config.ReadDisk, Metadata: metadata.Env{Dir: s.metadataDir(), Keyring: keys, Log: log}}
+	env := sp.Env{Sessions: manager, Keys: keys, Read: config.ReadDisk, Metadata: metadata.Env{Dir: s.MetadataDir(), Keyring: keys, Log: log}}
 	return c, env, s.State, err
 }
 

@@ -96,14 +96,16 @@ func (x *exchange) admit(session *sessions.Session) error {
 		return x.redirect(initiator.WithQuery(x.absolute(logout), "return", initiator.WithQuery(x.requestURL(), "shiblogoutdone", "1")))
 	}
 	exported := x.exports(session)
+	subject := x.subject(session, exported.user)
 	for _, m := range [...]*mapper.Match{x.match, x.other} {
 		if m == nil || x.request.NoMapperAuthz || x.strictness(m) == 0 {
 			continue
 		}
-		if guard, _ := m.Access().(config.Guard); guard.Rule != nil && !guard.Rule.Allows(x.subject(session, exported.user)) {
+		if guard, _ := m.Access().(config.Guard); guard.Rule != nil && !guard.Rule.Allows(subject) {
 			return &denial{session, fmt.Errorf("%w to %q by the access control at %v: %v", errAccessDenied, exported.user, guard.Pos, guard.Rule)}
 		}
 	}
+	x.passed.put(x.request.ID, subject)
 	x.export(exported, session != nil)
 	x.tracePass(session)
 	x.decision.Verdict = Pass

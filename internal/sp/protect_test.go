@@ -162,6 +162,18 @@ func TestAuthorize(t *testing.T) {
 	assert.Equal(t, Failed, judge("shib-user bob@example.org"), "`Require not` must not admit a session that has just ended")
 }
 
+func TestRequireJudgesTheSessionThatPassed(t *testing.T) {
+	s := newSite(t)
+	r, d := s.browser().login().request("/secure"), new(Decision)
+	r.ID = 1
+	s.Decide(r, d)
+	s.store.err = session.ErrUnavailable
+	assert.Equal(t, Granted, s.Authorize(r, []string{"shib-user", "alice@example.org"}, "", d))
+	for r.ID++; slot(r.ID) != slot(1); r.ID++ {
+	}
+	assert.Equal(t, Failed, s.Authorize(r, []string{"shib-user", "alice@example.org"}, "", d), "another request of the same slot")
+}
+
 func TestTraceSaysWhyAPageIsOpen(t *testing.T) {
 	b := newSite(t).browser()
 	b.edit = func(r *Request) {

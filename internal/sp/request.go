@@ -39,6 +39,7 @@ type Headers interface {
 
 // Request is what httpd knows of a request. Its strings may lie in httpd's memory, and must be cloned to be kept.
 type Request struct {
+	ID     uint64 // unique among the requests under way; 0 if no Require line will be judged
 	Phase  Phase
 	Method string
 	Origin mapper.Origin

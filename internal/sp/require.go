@@ -41,11 +41,14 @@ func (s *SP) Authorize(r *Request, words []string, source string, d *Decision) A
 }
 
 func (x *exchange) authorize(words []string) (bool, error) {
-	if err := x.locate(); err != nil {
-		return false, err
-	}
 	rule, err := x.requireRule(words)
 	if err != nil {
+		return false, err
+	}
+	if subject, remembered := x.passed.get(x.request.ID); remembered {
+		return rule.Allows(subject), nil
+	}
+	if err := x.locate(); err != nil {
 		return false, err
 	}
 	session, err := x.findSession()

@@ -35,6 +35,7 @@ type SP struct {
 	guarded      map[string]bool // the headers that no client may send, as CGI spells them
 	requestMAC   *seal.MAC
 	rules        ruleCache
+	passed       passed
 }
 
 // New returns the SP for a configuration. It opens nothing until a request needs it.
