@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"io"
 	"os"
 	"strings"
@@ -35,7 +34,8 @@ func TestServersTakeTurnsAndMediansAreCompared(t *testing.T) {
 
 func TestAFailedTurnGivesNoFigures(t *testing.T) {
 	results, err := takeTurns(t.Context(), []trial{{module, func() ([]figure, error) { return nil, io.EOF }}}, 3)
-	assert.True(t, errors.Is(err, io.EOF) && results == nil)
+	assert.ErrorIs(t, err, io.EOF)
+	assert.Nil(t, results)
 }
 
 func TestOneWrongStatusFailsATurn(t *testing.T) {

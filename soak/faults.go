@@ -109,10 +109,10 @@ func (s *scenario) flood() error {
 		})
 	}
 	flooding.Wait()
-	if got := s.tally.now().redirects - before.redirects; got < s.floodSize/2 {
-		return errors.Join(fmt.Errorf("the flood began only %d logins of %d", got, s.floodSize), context.Cause(s.ctx))
+	if got := s.tally.now().redirects - before.redirects; got < s.floodSize/2 && s.ctx.Err() == nil {
+		return fmt.Errorf("the flood began only %d logins of %d", got, s.floodSize)
 	}
-	return nil
+	return context.Cause(s.ctx)
 }
 
 // storeSize leaves room for the users' sessions, and for remembering all their responses and logouts.
