@@ -39,7 +39,7 @@ subtest 'the cookie never comes back' => sub {
             </Location>
         </VirtualHost>
         CONF
-    ($page, $logins) = go_round($looping->browser(headers => ['User-Agent' => 'another']), 'https://www.example.org/');
+    ($page, $logins) = go_round($looping->browser, 'https://www.example.org/');
     cmp_ok $logins, '<=', 5, 'another host name: the loop stops';
     like $page->content, qr/another host name/, 'on a page that names the cause';
 };

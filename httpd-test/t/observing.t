@@ -43,7 +43,7 @@ subtest 'Explain' => sub {
 
 subtest 'the debug log' => sub {
     unlike $server->error_log, qr/decision: /, 'is silent by default';
-    $server->configure(conf => 'LogLevel debug')->stop->start;
+    $server->configure(conf => 'LogLevel shibgo:debug')->stop->start;
     my $browser = $server->browser;
     my $form    = $idp->answer($browser->get('/secure/traced'));
     $browser->follow($browser->submit($form));

@@ -14,7 +14,9 @@ use ShibTest::Util;
 # Takes port; origin, for URLs that are only a path; and headers, to send with every request.
 sub new {
     my ($class, %with) = @_;
-    return bless { origin => 'https://sp.example.org', headers => [], jar => {}, %with }, $class;
+    state $count = 0;
+    my $name = "browser/$$." . ++$count;    # or one user's many logins would look like a login loop
+    return bless { origin => 'https://sp.example.org', name => $name, headers => [], jar => {}, %with }, $class;
 }
 
 # The same browser, with the same jar, at another server.
@@ -55,7 +57,7 @@ sub request {
     my ($scheme, $authority, $target) = ($url =~ m{^/} ? "$self->{origin}$url" : $url) =~ m{^(https?)://([^/]+)(.*)} or croak "no URL: '$url'";
     my $host    = $authority =~ s/:\d+$//r;
     my @cookies = $self->cookie_header($scheme, $host, ($headers{'Sec-Fetch-Site'} // '') eq 'cross-site');
-    my %all     = (Host => $authority, @cookies, @{ $self->{headers} }, %headers);
+    my %all     = (Host => $authority, 'User-Agent' => $self->{name}, @cookies, @{ $self->{headers} }, %headers);
     my $request = HTTP::Request::Common->can($method)->("http://127.0.0.1:$self->{port}$target", %all);
     state $agent = LWP::UserAgent->new(timeout => 60, parse_head => 0);
     my $response = $agent->simple_request($request);

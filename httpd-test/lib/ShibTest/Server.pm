@@ -6,7 +6,7 @@ use warnings;
 
 use Carp qw(croak);
 use IO::Socket::INET;
-use POSIX qw(WNOHANG);
+use POSIX qw(SIGABRT SIGBUS SIGILL SIGSEGV WNOHANG);
 
 use ShibTest::Browser;
 use ShibTest::Site;
@@ -112,10 +112,14 @@ sub crash {
     return $self;
 }
 
+sub process_table {
+    return map { eval { slurp($_) } // () } glob '/proc/[0-9]*/stat';    # some end meanwhile
+}
+
 # The ids of httpd's living children, and their names.
 sub children {
     my ($self) = @_;
-    return map { (eval { slurp($_) } // '') =~ /^(\d+) \((.*)\) [^Z] $self->{pid} / ? ($1, $2) : () } glob '/proc/[0-9]*/stat';
+    return map {/^(\d+) \((.*)\) [^Z] $self->{pid} /} process_table();
 }
 
 sub workers {
@@ -146,10 +150,21 @@ sub refusal {
     return $self->logged(qr/refused \[ref $reference\]/);
 }
 
+# httpd logs a crashed child only when it reaps it, up to a second later. This tells ../run of the others.
+sub report_crashes {
+    my ($self) = @_;
+    for (process_table()) {
+        my ($id, $status) = /^(\d+) \(.*\) Z $self->{pid} .* (\d+)$/ or next;
+        my $signal = $status & 127;
+        spew(staged("reports/crash.$id"), "a child in $self->{dir} died of signal $signal\n") if grep { $signal == $_ } SIGSEGV, SIGBUS, SIGABRT, SIGILL;
+    }
+}
+
 sub DESTROY {
     my ($self) = @_;
     return unless $self->{pid} && $self->{owner} == $$;
-    local $?;
+    local ($?, $@);
+    $self->report_crashes;
     kill KILL => -$self->{pid};
     waitpid $self->{pid}, 0;
 }
