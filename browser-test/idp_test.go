@@ -16,6 +16,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -50,8 +51,9 @@ func startIdP(t *testing.T, encrypt bool) *idp {
 
 	php := exec.CommandContext(t.Context(), "php", "-S", address, "-t", filepath.Join(installed, "www"), "-d", "display_errors=0")
 	php.Env = append(os.Environ(), "SIMPLESAMLPHP_CONFIG_DIR="+p.dir, "IDP_URL="+p.url, "IDP_ENCRYPTS="+strconv.FormatBool(encrypt))
-	runUntilCleanup(t, php)
-	require.True(t, eventually(func() bool { return listens(address) }), "php does not listen")
+	output := runUntilCleanup(t, php)
+	// Connecting would prove nothing: another test's fork can hold FreePort's socket open for a moment.
+	require.True(t, eventually(func() bool { return strings.Contains(output(), ") started") }), "php does not start")
 	return p
 }
 
