@@ -63,12 +63,12 @@ static int check_unclaimed(request_rec *r)
 
 static int has_mod_cache;
 
-/* mod_cache would serve a stored page to the next visitor before any of our hooks runs.
- * So it must store neither a page for a session, nor one that includes such a page. */
-static void pass(request_rec *r, const shibgo_decision *decision)
+/* mod_cache would serve a stored page to the next visitor before any of our hooks runs. It decides
+ * before a page's includes are known, so it must store nothing for a browser that may have a session. */
+static void keep_from_cache(request_rec *r)
 {
-    shibgo_export(r, decision);
-    for (; r && has_mod_cache && decision->has_session; r = r->main)
+    const char *cookies = has_mod_cache ? apr_table_get(r->headers_in, "Cookie") : NULL;
+    if (cookies && strstr(cookies, "_shibsession_"))
         apr_table_setn(r->subprocess_env, "no-cache", "1");
 }
 
@@ -78,7 +78,7 @@ static void export_from_before_redirect(request_rec *r)
     for (const request_rec *before = r->prev; before; before = before->prev) {
         const shibgo_state *state = shibgo_state_of(before);
         if (state && state->decision.verdict == SHIBGO_PASS) {
-            pass(r, &state->decision);
+            shibgo_export(r, &state->decision);
             return;
         }
     }
@@ -88,6 +88,7 @@ static void export_from_before_redirect(request_rec *r)
  * mod_proxy can take the request, so our handlers answer here. */
 static int fix_up(request_rec *r)
 {
+    keep_from_cache(r);
     if (shibgo_dir_config_of(r)->disable == 1) {
         shibgo_trace(r, "decision: not ours, because ShibDisable is On");
         return DECLINED;
@@ -101,7 +102,7 @@ static int fix_up(request_rec *r)
         export_from_before_redirect(r);
         return DECLINED;
     case SHIBGO_PASS:
-        pass(r, &state->decision);
+        shibgo_export(r, &state->decision);
         return OK;
     default:
         return shibgo_reply(r, &state->decision);
@@ -110,37 +111,14 @@ static int fix_up(request_rec *r)
 
 /* The start-up hooks */
 
-/* Empty modules under these names keep a site's <IfModule> guards true. */
-static const char *const alias_names[] = {"mod_shib", "mod_shib.cpp", "shibgo_module"};
-enum { ALIAS_COUNT = sizeof alias_names / sizeof *alias_names };
-static module aliases[ALIAS_COUNT];
-
-static apr_status_t remove_alias(void *alias)
-{
-    ap_remove_loaded_module(alias);
-    return APR_SUCCESS;
-}
-
-static void add_aliases(apr_pool_t *pconf)
-{
-    for (int i = 0; i < ALIAS_COUNT; i++) {
-        aliases[i] = (module){STANDARD20_MODULE_STUFF, .flags = AP_MODULE_FLAG_NONE};
-        aliases[i].name = alias_names[i];
-        if (ap_add_loaded_module(&aliases[i], pconf, "shibgo_alias_module") == NULL)
-            apr_pool_cleanup_register(pconf, &aliases[i], remove_alias, apr_pool_cleanup_null);
-    }
-}
-
 static int pre_config(apr_pool_t *pconf, apr_pool_t *plog, apr_pool_t *ptemp)
 {
     (void)plog, (void)ptemp;
-    for (const module *other = ap_top_module; other; other = other->next) {
-        if (other->cmds && strcmp(other->name, "mod_shib.cpp") == 0) {
-            ap_log_error(APLOG_MARK, APLOG_STARTUP | APLOG_CRIT, 0, NULL,
-                         "mod_shib and mod_shibgo are both loaded, and only one can be: "
-                         "remove one LoadModule line (on Debian: a2dismod shib)");
-            return HTTP_INTERNAL_SERVER_ERROR;
-        }
+    if (shibgo_has_rival()) {
+        ap_log_error(APLOG_MARK, APLOG_STARTUP | APLOG_CRIT, 0, NULL,
+                     "mod_shib and mod_shibgo are both loaded, and only one can be: "
+                     "remove one LoadModule line (on Debian: a2dismod shib)");
+        return HTTP_INTERNAL_SERVER_ERROR;
     }
     has_mod_cache = ap_find_linked_module("mod_cache.c") != NULL;
     shibgo_forget_facts(pconf);
@@ -169,6 +147,7 @@ static int post_config(apr_pool_t *pconf, apr_pool_t *plog, apr_pool_t *ptemp, s
     (void)plog, (void)ptemp;
     if (is_first_pass())
         return OK;
+    shibgo_take_log_levels(pconf, server);
     shibgo_offer_relro(pconf);
     int status = shibgo_run_checker(pconf, server, SHIBGO_PREPARE);
     return status == OK ? shibgo_start_keeper(pconf, server) : status;
@@ -176,7 +155,7 @@ static int post_config(apr_pool_t *pconf, apr_pool_t *plog, apr_pool_t *ptemp, s
 
 static void register_hooks(apr_pool_t *pconf)
 {
-    add_aliases(pconf);
+    shibgo_add_aliases(pconf);
     ap_hook_pre_config(pre_config, NULL, NULL, APR_HOOK_MIDDLE);
     ap_hook_check_config(check_config, NULL, NULL, APR_HOOK_MIDDLE);
     ap_hook_post_config(post_config, NULL, NULL, APR_HOOK_MIDDLE);

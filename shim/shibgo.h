@@ -18,6 +18,12 @@ extern module AP_MODULE_DECLARE_DATA shibgo_module;
 
 #pragma GCC visibility push(hidden)
 
+/* aliases.c */
+
+void shibgo_add_aliases(apr_pool_t *pconf);
+void shibgo_take_log_levels(apr_pool_t *pconf, server_rec *main_server);
+int shibgo_has_rival(void);
+
 /* config.c */
 
 enum { SHIBGO_UNSET = -1 };
