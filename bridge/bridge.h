@@ -6,8 +6,6 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { SHIBGO_ABI = 1 };
-
 /* Text that stays C's, and that Go reads only during the call. */
 typedef struct {
     const char *p;
@@ -115,5 +113,8 @@ typedef struct {
 typedef enum { SHIBGO_DRY_RUN, SHIBGO_CONFIG_TEST, SHIBGO_PREPARE } shibgo_check_mode;
 
 typedef void (*shibgo_log_fn)(int level, const char *line);
+
+/* Raise the first number with any change that the sizes do not show. */
+enum { SHIBGO_ABI = 1 << 24 | sizeof(shibgo_request) << 12 | sizeof(shibgo_decision) };
 
 #endif

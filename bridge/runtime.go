@@ -13,8 +13,13 @@ func tuneRuntime(threads int) {
 	if os.Getenv("GOMAXPROCS") == "" {
 		runtime.GOMAXPROCS(max(threads, 1) + 1)
 	}
-	// Go collects no heap below GOGC percent of 4 MB, and prefork has hundreds of heaps.
-	if os.Getenv("GOGC") == "" && threads <= 1 {
+	// Go collects no heap below GOGC percent of 4 MB. Prefork has hundreds of heaps to keep small;
+	// a threaded worker has many processors, which make each collection dear.
+	switch {
+	case os.Getenv("GOGC") != "":
+	case threads <= 1:
 		debug.SetGCPercent(35)
+	default:
+		debug.SetGCPercent(200)
 	}
 }

@@ -14,6 +14,7 @@ import (
 
 	"mod_shibgo/internal/config"
 	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/libcrypto"
 	"mod_shibgo/internal/metadata"
 	"mod_shibgo/internal/metrics"
 	"mod_shibgo/internal/seal"
@@ -122,6 +123,9 @@ func Start(snapshot []byte, threads, processes int, log diag.Log) (*sp.SP, error
 		return nil, err
 	}
 	env.Metadata.Workers = threads * processes
+	if threads > 1 { // OpenSSL's tables would cost prefork memory in each of hundreds of workers
+		env.Accelerate = libcrypto.Wrap
+	}
 	if env.Counters, err = metrics.Open(state.StoreDir()); err != nil {
 		log.Printf(diag.Error, "this worker cannot use the state folder: %v; fix: let httpd's user enter %s and the folders above it", err, state.Dir)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"mod_shibgo/initiator"
@@ -23,6 +24,8 @@ type application struct {
 	idps        *metadata.Resolver
 	headerNames []string     // the request headers that it sets, if only to nothing
 	anonymous   atomic.Value // the *exports of a request without a session
+
+	decryptionKeys func() ([]crypto.Signer, error)
 }
 
 func (s *SP) newApplication(c *config.Application) *application {
@@ -35,6 +38,7 @@ func (s *SP) newApplication(c *config.Application) *application {
 			Limits:            session.Limits{Lifetime: c.Sessions.Lifetime, Timeout: c.Sessions.Timeout},
 			ConsistentAddress: c.Sessions.ConsistentAddress,
 		},
+		decryptionKeys: sync.OnceValues(func() ([]crypto.Signer, error) { return s.readDecryptionKeys(c) }),
 	}
 	for _, name := range append([]string{c.AttributePrefix + "Shib-Assertion-01", c.AttributePrefix + "Shib-Origin-Site"}, app.headerNames...) {
 		s.guarded[string(appendCGIName(nil, name))] = true
@@ -84,12 +88,15 @@ func (x *exchange) signer(party *config.Party, out config.Outgoing, needed bool)
 	return &xmlsec.Signer{Key: key, Certificate: credential.Certificate, Algorithm: party.SigningAlg, Digest: party.DigestAlg}, err
 }
 
-func (app *application) decryptionKeys() (keys []crypto.Signer, err error) {
+func (s *SP) readDecryptionKeys(app *config.Application) (keys []crypto.Signer, err error) {
 	for _, credential := range app.Credentials {
 		if credential.Encryption && credential.Key != nil {
 			key, err := credential.Key()
 			if err != nil {
 				return nil, err
+			}
+			if s.Accelerate != nil {
+				key = s.Accelerate(key)
 			}
 			keys = append(keys, key)
 		}

@@ -72,7 +72,8 @@ func (l *login) saml2() error {
 	if err != nil {
 		return err
 	}
-	xml := request.AppendXML(make([]byte, 0, 768))
+	xml := request.AppendXML(l.decision.scratch[:0])
+	l.decision.scratch = xml
 	if l.traceRequest("SAML 2", endpoint.Location); l.request.Trace {
 		l.tracef("AuthnRequest: %s", xml)
 	}

@@ -214,3 +214,18 @@ func FuzzDecide(f *testing.F) {
 		}
 	})
 }
+
+func BenchmarkEncryptedLogin(b *testing.B) {
+	visitor, d := newSite(b).browser(), new(Decision)
+	b.ReportAllocs()
+	for b.Loop() {
+		b.StopTimer()
+		form := visitor.form(visitor.get("/secure"), testidp.Options{EncryptAssertion: ourKey().Encrypter()})
+		r := visitor.request(form.Action, "Content-Type", formType)
+		r.Method, r.BodyState, r.Body = http.MethodPost, BodyRead, form.Body()
+		b.StartTimer()
+		if visitor.Decide(r, d); d.Status != http.StatusFound {
+			b.Fatal(logOf(d))
+		}
+	}
+}

@@ -130,11 +130,13 @@ type Decision struct {
 	Log   []Line
 	Trace []string
 
-	work exchange // here, so that deciding allocates nothing
+	// These are here, so that deciding need not allocate them.
+	work    exchange
+	scratch []byte
 }
 
 // Reset drops all that the decision refers to.
 func (d *Decision) Reset() {
 	clear(d.Header)
-	*d = Decision{Header: d.Header[:0]}
+	*d = Decision{Header: d.Header[:0], scratch: d.scratch}
 }

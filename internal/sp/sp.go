@@ -3,6 +3,7 @@
 package sp
 
 import (
+	"crypto"
 	"errors"
 	"fmt"
 	"runtime/debug"
@@ -25,6 +26,8 @@ type Env struct {
 	Counters *metrics.Counters // may be nil
 	Read     config.ReadFile   // for the files that httpd's directives name
 	Now      func() time.Time  // nil for the clock
+	// Accelerate, if set, exchanges a decryption key for a faster equal.
+	Accelerate func(crypto.Signer) crypto.Signer
 }
 
 // SP decides requests. It is safe for concurrent use.

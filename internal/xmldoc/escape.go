@@ -3,10 +3,10 @@ package xmldoc
 import "strings"
 
 // EscapeText returns s as it is written between tags. What XML cannot hold becomes U+FFFD.
-func EscapeText(s string) string { return string(appendEscaped(nil, representable(s), escapeText)) }
+func EscapeText(s string) string { return escaped(s, escapeText) }
 
 // EscapeAttr returns s as it is written between double quotes. What XML cannot hold becomes U+FFFD.
-func EscapeAttr(s string) string { return string(appendEscaped(nil, representable(s), escapeValue)) }
+func EscapeAttr(s string) string { return escaped(s, escapeValue) }
 
 // AppendText appends text that came from a Scanner, escaped as Canonical XML does.
 func AppendText(dst, text []byte) []byte { return appendEscaped(dst, text, escapeText) }
@@ -14,6 +14,13 @@ func AppendText(dst, text []byte) []byte { return appendEscaped(dst, text, escap
 // AppendAttr appends an attribute value that came from a Scanner, escaped as Canonical XML does.
 func AppendAttr[T string | []byte](dst []byte, value T) []byte {
 	return appendEscaped(dst, value, escapeValue)
+}
+
+func escaped(s string, class byte) string {
+	if s = representable(s); span(s, class) == len(s) {
+		return s
+	}
+	return string(appendEscaped(nil, s, class))
 }
 
 func representable(s string) string {

@@ -78,9 +78,10 @@ func cipherValue(e *xmldoc.Element) ([]byte, error) {
 
 // attempt is one private key to try on one EncryptedKey.
 type attempt struct {
-	key     *rsa.PrivateKey
+	key     crypto.Decrypter
 	wrapped []byte
 	options *rsa.OAEPOptions
+	element *xmldoc.Element
 	rank    int // lowest first
 }
 
@@ -114,20 +115,26 @@ func (d Decrypter) plan(encryptedKeys []*xmldoc.Element) (attempts []attempt, un
 			continue
 		}
 		for _, key := range d.Keys {
-			if private, ok := key.(*rsa.PrivateKey); ok {
-				attempts = append(attempts, attempt{private, wrapped, options, d.rank(e, private)})
+			if private, isRSA := key.(crypto.Decrypter); isRSA {
+				attempts = append(attempts, attempt{key: private, wrapped: wrapped, options: options, element: e})
 			}
 		}
 	}
-	slices.SortStableFunc(attempts, func(a, b attempt) int { return a.rank - b.rank })
+	if len(attempts) > 1 {
+		for i, a := range attempts {
+			attempts[i].rank = d.rank(a.element, a.key.Public())
+		}
+		slices.SortStableFunc(attempts, func(a, b attempt) int { return a.rank - b.rank })
+	}
 	return attempts, unusable
 }
 
 // rank uses the sender's hints, which may be wrong or absent and so decide nothing but the order.
-func (d Decrypter) rank(encryptedKey *xmldoc.Element, key *rsa.PrivateKey) int {
+func (d Decrypter) rank(encryptedKey *xmldoc.Element, key crypto.PublicKey) int {
+	ours, isRSA := key.(*rsa.PublicKey)
 	hints, _ := KeyInfoKeys(encryptedKey.Child(DSigNamespace, "KeyInfo"))
 	for _, hint := range hints {
-		if public, err := ParsePublicKey(hint); err == nil && key.PublicKey.Equal(public) {
+		if public, err := ParsePublicKey(hint); err == nil && isRSA && ours.Equal(public) {
 			return 0
 		}
 	}
