@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
@@ -62,10 +63,14 @@ func (r *Reader) Doubt() (warning string, line int) {
 }
 
 // Decode returns a whole text file, XML or not, as UTF-8 without a byte-order mark. Line ends stay as they are.
+// The result may share memory with file.
 func Decode(file []byte) ([]byte, error) {
 	r, err := NewReader(bytes.NewReader(file))
 	if err != nil {
 		return nil, err
+	}
+	if r.guess != nil && utf8.Valid(file) {
+		return bytes.TrimPrefix(file, []byte("\xef\xbb\xbf")), nil
 	}
 	return io.ReadAll(r)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync/atomic"
 )
 
 // A tree costs far more memory than its text, so one is limited whatever its scanner allows.
@@ -13,12 +14,19 @@ const (
 	maxTreeBytes = 64 << 20
 )
 
+// spare passes from one message to the next, since all use much the same names.
+var spare atomic.Pointer[vocabulary]
+
 // Parse reads a whole document and returns its root.
 func Parse(data []byte, limits Limits) (*Element, error) { return ParseFragment(data, nil, limits) }
 
 // ParseFragment reads one element that may use the namespaces in scope at host, as decrypted XML does.
 func ParseFragment(data []byte, host *Element, limits Limits) (*Element, error) {
 	s := NewBytesScanner(data, limits)
+	if known := spare.Swap(nil); known != nil {
+		s.vocabulary = *known
+	}
+	defer func() { spare.Store(&vocabulary{s.names, s.uris}) }()
 	for _, ns := range host.InScope() {
 		s.scope.Push(ns)
 	}

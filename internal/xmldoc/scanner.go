@@ -31,17 +31,22 @@ type Scanner struct {
 	token   Token
 	attrs   []TokenAttr
 	scratch []byte
-	names   map[string]spelling
-	uris    map[string]string
 	sorted  []Name
 	scope   Scope
 	open    []openElement
+	vocabulary
 
 	elements   int
 	begun      bool // a token has been read, so no XML declaration may follow
 	marked     bool // a byte order mark has been read
 	sawRoot    bool
 	pendingEnd bool // the last tag was an empty-element tag
+}
+
+// A vocabulary holds the names and namespace URIs that have been seen, so that each is copied and checked once.
+type vocabulary struct {
+	names map[string]spelling
+	uris  map[string]string
 }
 
 // NewScanner returns a Scanner that reads from r, and holds only the largest token in memory.

@@ -211,7 +211,7 @@ func (c *canonicalizer) tree(e, omitted *xmldoc.Element) (_ []byte, err error) {
 		return nil, err
 	}
 	var out bytes.Buffer
-	c.out = &out
+	c.out, c.buf = &out, make([]byte, 0, 4<<10) // room for a usual assertion
 	if err = e.Walk(omitted, c.write); err == nil {
 		err = c.flush()
 	}
