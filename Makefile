@@ -5,7 +5,9 @@
 GO ?= $(firstword $(shell command -v go /usr/local/go/bin/go) go)
 export PATH := $(PATH):$(dir $(GO)):/usr/sbin
 VERSION := $(shell sed -n 's/^const Number = "\(.*\)"/\1/p' internal/version/version.go)
-GO_BUILD = $(GO) build -trimpath -ldflags=-w
+# With these flags the library, the programs and the linters share one compilation of each package.
+export GOFLAGS := -trimpath -buildmode=pie $(filter-out -trimpath -buildmode=pie,$(GOFLAGS))
+GO_BUILD = $(GO) build -ldflags=-w
 
 .PHONY: all build-deps clean FORCE
 all: build/mod_shibgo.so build/libshibgo.so build/shibgo
@@ -30,7 +32,7 @@ test: test-go test-httpd
 
 test-go: | build-deps
 	@scripts/need xmlsec1 openssl redis-server
-	$(GO) test -trimpath -race ./...
+	$(GO) test -buildmode=default -race ./...
 
 FUZZTIME ?= 5m
 fuzz: | build-deps

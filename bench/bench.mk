@@ -2,4 +2,4 @@
 .PHONY: bench
 bench: all
 	@scripts/need wrk redis-server
-	$(GO) run -trimpath ./bench -build build $(BENCH)
+	$(GO) run ./bench -build build $(BENCH)

@@ -8,7 +8,7 @@ SIMPLESAMLPHP ?= build/simplesamlphp/usr/share/simplesamlphp
 .PHONY: test-browser browser-deps
 test-browser: build/mod_shibgo.so build/libshibgo.so build/shibgo-demo browser-deps | $(SIMPLESAMLPHP)
 	CHROMIUM="$(CHROMIUM)" SIMPLESAMLPHP="$(abspath $(SIMPLESAMLPHP))" \
-	    $(GO) test -trimpath -tags browser -count=1 $(BROWSER_FLAGS) ./browser-test
+	    $(GO) test -tags browser -count=1 $(BROWSER_FLAGS) ./browser-test
 
 browser-deps: | build-deps
 	@scripts/need $(filter chromium,$(CHROMIUM)) fonts-dejavu-core php-cli php-xml php-mbstring

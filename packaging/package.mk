@@ -15,7 +15,7 @@ define install_command
 install -d "$(1)$(PREFIX)/bin" "$(1)$(MAN_DIR)" "$(1)$(DOC_DIR)/docs" "$(1)$(DOC_DIR)/examples"
 install -m 755 build/shibgo "$(1)$(PREFIX)/bin"
 install -m 644 build/shibgo.1.gz "$(1)$(MAN_DIR)"
-$(foreach readme,$(wildcard README.md),install -m 644 $(readme) "$(1)$(DOC_DIR)")
+install -m 644 README.md "$(1)$(DOC_DIR)"
 install -m 644 docs/*.md "$(1)$(DOC_DIR)/docs"
 install -m 644 conf.d/*.conf conf.d/*.xml build/shibgo.load "$(1)$(DOC_DIR)/examples"
 endef
@@ -62,6 +62,6 @@ test-package: package
 	set -e; roots=$$(mktemp -d); trap 'rm -rf "$$roots"' EXIT; chmod 755 "$$roots"; \
 	dpkg-deb -x build/*.deb "$$roots/deb"; \
 	$(MAKE) install DESTDIR="$$roots/make" PREFIX=/usr; \
-	APXS=$(APXS) SHIBGO_ROOTS="$$roots/deb:$$roots/make" $(GO) test -trimpath -count=1 -v ./packaging; \
+	APXS=$(APXS) SHIBGO_ROOTS="$$roots/deb:$$roots/make" $(GO) test -count=1 -v ./packaging; \
 	$(MAKE) uninstall DESTDIR="$$roots/make" PREFIX=/usr; \
 	! find "$$roots/make" ! -type d | grep .

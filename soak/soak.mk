@@ -2,4 +2,4 @@
 .PHONY: soak soak-short
 soak soak-short: all
 	@scripts/need redis-server
-	$(GO) run -trimpath ./soak -build build $(if $(filter soak-short,$@),-short) $(SOAK)
+	$(GO) run ./soak -build build $(if $(filter soak-short,$@),-short) $(SOAK)
