@@ -52,7 +52,7 @@ func (q *question) serversIndex() (metadata.Env, error) {
 	if q.running.Dir == "" {
 		return metadata.Env{}, nil
 	}
-	dir := filepath.Join(q.running.Dir, "metadata")
+	dir := q.running.MetadataDir()
 	owner, err := statServersFolder(q.running.Dir, dir)
 	if err != nil {
 		return metadata.Env{}, err

@@ -48,7 +48,7 @@ func (l *loader) config(root *node) *Config {
 	if c.ClockSkew > 10*time.Minute {
 		root.reportAttr(diag.Warning, "clockSkew", "180 is usual", "a clockSkew of %v keeps expired assertions usable for as long", c.ClockSkew)
 	}
-	l.leftovers(root)
+	l.leftovers(c, root)
 	local := root.child("InProcess", "Local", "SHIRE")
 	l.inProcess(c, local)
 	l.applications(c, root, local)

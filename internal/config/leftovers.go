@@ -10,17 +10,17 @@ import (
 const useShibStore = "remove it; for several nodes, put `ShibStore redis://...` and ShibSecretFile in httpd's configuration"
 
 // leftovers reports the parts of <SPConfig> that served shibd and have no meaning here.
-func (l *loader) leftovers(root *node) {
+func (l *loader) leftovers(c *Config, root *node) {
 	root.ignoreAttrs(diag.Info, "we log to httpd's ErrorLog", "logger")
 	root.ignoreAttrs(diag.Info, "all text is escaped, and only http(s) URLs are used", "unsafeChars", "allowedSchemes")
 	root.ignoreAttrs(diag.Warning, "it is not implemented", "langFromClient", "langPriority", "contactPriority")
 	l.extensions(root)
-	l.storage(root)
+	l.storage(c, root)
 	for _, daemon := range root.children("OutOfProcess", "Global", "SHAR") {
 		daemon.ignoreAttrs(diag.Info, "we log to httpd's ErrorLog, in a fixed format", "logger", "tranLogFormat", "tranLogFiller")
 		daemon.ignoreAttrs(diag.Info, noDaemon, "catchAll")
 		l.extensions(daemon)
-		l.storage(daemon)
+		l.storage(c, daemon)
 	}
 	for _, n := range root.children("ArtifactMap") {
 		n.ignore(diag.Info, "the artifact bindings are not implemented")
@@ -34,13 +34,13 @@ func (l *loader) leftovers(root *node) {
 	root.child("Signature").ignore(diag.Warning, "the configuration's own signature is not checked")
 }
 
-func (l *loader) storage(parent *node) {
+func (l *loader) storage(c *Config, parent *node) {
 	for _, n := range parent.children("UnixListener", "TCPListener", "MemoryListener", "Listener") {
 		n.ignore(diag.Info, noDaemon)
 	}
 	for _, n := range parent.children("SessionCache", "ReplayCache", "MemorySessionCache", "MySQLSessionCache", "MySQLReplayCache") {
 		n.ignoreAttrs(diag.Warning, "sessions are not recovered from cookies; ShibStore shares them between nodes", "persistedAttributes")
-		n.ignoreAttrs(diag.Warning, "consistentAddress applies to every network", "unreliableNetworks")
+		c.UnreliableNetworks = append(c.UnreliableNetworks, n.acl("unreliableNetworks", "")...)
 		n.ignore(diag.Info, "sessions and replay records are kept in ShibStateDir or ShibStore")
 	}
 	for _, n := range parent.children("DataSealer") {

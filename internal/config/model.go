@@ -32,6 +32,8 @@ type Config struct {
 	SpoofKey         string
 	UnsetHeaderValue string
 
+	UnreliableNetworks []netip.Prefix // within each, a client's address may change despite consistentAddress
+
 	Applications []*Application // the default one first
 }
 

@@ -17,8 +17,6 @@ type Login struct {
 	NameID       *NameID
 	SessionIndex string
 	AuthnInstant time.Time
-	// AuthnInstantText is AuthnInstant as it was spelt, which is how applications get it.
-	AuthnInstantText string
 	// ContextClass is also SAML 1's AuthenticationMethod.
 	ContextClass              string
 	ContextDecl               string
@@ -29,12 +27,29 @@ type Login struct {
 	// InResponseTo is the ID of our request, and empty for an unsolicited login.
 	InResponseTo string
 	Replay       Replay
+	// Consent is taken from a signed Response only.
+	Consent string
+	// Address and DNSName are the SubjectLocality's.
+	Address, DNSName string
 	// Assertion is the decrypted assertion without its own signature.
 	Assertion *xmldoc.Element
 }
 
 // AssertionXML writes the assertion out as a document of its own.
 func (l Login) AssertionXML() ([]byte, error) { return xmlsec.Canonical(l.Assertion) }
+
+// IssuerFormat is the Format of a SAML 2 assertion's Issuer.
+func (l Login) IssuerFormat() string {
+	return token(l.Assertion.Child(NSAssertion, "Issuer"), "Format")
+}
+
+// Validity returns the times of the assertion's Conditions, which are zero where it has none.
+func (l Login) Validity() (notBefore, notOnOrAfter time.Time) {
+	conditions := l.Assertion.Child(l.Assertion.Name().Space, "Conditions")
+	notBefore, _ = optionalTime(conditions, "NotBefore") // both have been checked
+	notOnOrAfter, _ = optionalTime(conditions, "NotOnOrAfter")
+	return notBefore, notOnOrAfter
+}
 
 // Login checks a response to a login by the protocol of the binding that delivered it.
 // If the identity provider reports a failure, the error wraps a *StatusError.

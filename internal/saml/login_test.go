@@ -235,7 +235,7 @@ func TestLoginHoldsWhatWasAsserted(t *testing.T) {
 	login.Assertion = nil
 	assert.Equal(t, saml.Login{
 		Issuer: idp.EntityID, Protocol: saml.ProtocolSAML2, NameID: &name, SessionIndex: "_session", InResponseTo: "_request",
-		AuthnInstant: now.Add(-time.Hour), AuthnInstantText: "2030-05-06T06:08:09.000Z", SessionNotOnOrAfter: now.Add(2 * time.Hour),
+		AuthnInstant: now.Add(-time.Hour), SessionNotOnOrAfter: now.Add(2 * time.Hour),
 		ContextClass: "urn:class", ContextDecl: "urn:decl", AuthenticatingAuthorities: []string{"urn:1"},
 		Replay: saml.Replay{ID: idp.EntityID + "\x00_a", Issued: now, Until: now.Add(time.Minute + 2*skew)},
 	}, login)

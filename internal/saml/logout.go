@@ -33,8 +33,7 @@ type LogoutResponse struct {
 	InResponseTo string
 	// Partial means that the user's sessions at some other sites may remain.
 	Partial bool
-	// Replay is zero for an unsigned response, whose ID anyone could have made up.
-	Replay Replay
+	Replay  Replay
 }
 
 // LogoutRequest checks a LogoutRequest, which must be signed.
@@ -42,7 +41,7 @@ func (r *Receiver) LogoutRequest(m *Message) (*Verified[LogoutRequest], error) {
 	return receive(r, m, (*exchange).logoutRequest)
 }
 
-// LogoutResponse checks a LogoutResponse. If it reports a failure, the error wraps a *StatusError.
+// LogoutResponse checks a LogoutResponse, which must be signed. If it reports a failure, the error wraps a *StatusError.
 func (r *Receiver) LogoutResponse(m *Message) (*Verified[LogoutResponse], error) {
 	return receive(r, m, (*exchange).logoutResponse)
 }
@@ -51,7 +50,7 @@ func (x *exchange) logoutRequest(root *xmldoc.Element) (LogoutRequest, error) {
 	if err := x.expect(root, ParamRequest, NSProtocol, "LogoutRequest"); err != nil {
 		return LogoutRequest{}, err
 	}
-	e, replay, err := x.openLogout(root, false)
+	e, replay, err := x.openLogout(root)
 	if err != nil {
 		return LogoutRequest{}, err
 	}
@@ -80,7 +79,7 @@ func (x *exchange) logoutResponse(root *xmldoc.Element) (LogoutResponse, error) 
 	if err := x.expect(root, ParamResponse, NSProtocol, "LogoutResponse"); err != nil {
 		return LogoutResponse{}, err
 	}
-	e, replay, err := x.openLogout(root, x.AcceptUnsignedLogoutResponse)
+	e, replay, err := x.openLogout(root)
 	if err != nil {
 		return LogoutResponse{}, err
 	}
@@ -91,20 +90,17 @@ func (x *exchange) logoutResponse(root *xmldoc.Element) (LogoutResponse, error) 
 }
 
 // openLogout verifies a logout message, and checks who sent it, where to, and when.
-func (x *exchange) openLogout(root *xmldoc.Element, acceptUnsigned bool) (*xmldoc.Element, Replay, error) {
+func (x *exchange) openLogout(root *xmldoc.Element) (*xmldoc.Element, Replay, error) {
 	e, signed, err := x.verifyMessage(root)
 	if err != nil {
 		return nil, Replay{}, err
 	}
-	if !signed && !acceptUnsigned {
+	if !signed {
 		return nil, Replay{}, x.unsigned("the " + e.Name().Local)
 	}
-	if err := cmp.Or(x.findPeer(ProtocolSAML2), x.checkURL(e, "Destination", signed)); err != nil {
+	if err := cmp.Or(x.findPeer(ProtocolSAML2), x.checkURL(e, "Destination", true)); err != nil {
 		return nil, Replay{}, err
 	}
 	replay, err := x.checkHeader(e)
-	if !signed {
-		replay = Replay{}
-	}
 	return e, replay, err
 }

@@ -33,8 +33,6 @@ type Receiver struct {
 	CheckAddress bool
 	// MaxTimeSinceAuthn is zero for no limit.
 	MaxTimeSinceAuthn time.Duration
-	// AcceptUnsignedLogoutResponse lets a LogoutResponse, which ends no session, go without a signature.
-	AcceptUnsignedLogoutResponse bool
 }
 
 // Peer is what metadata and the RelyingParty settings say of an identity provider.

@@ -60,10 +60,12 @@ func (x *exchange) readSAML1(assertion *xmldoc.Element, protocol string) (Login,
 	if login.AuthnInstant, err = x.authnInstant(statement, "AuthenticationInstant"); err != nil {
 		return Login{}, err
 	}
-	if err := x.checkAddress(token(statement.Child(NSAssertion1, "SubjectLocality"), "IPAddress")); err != nil {
+	locality := statement.Child(NSAssertion1, "SubjectLocality")
+	login.Address, login.DNSName = token(locality, "IPAddress"), token(locality, "DNSAddress")
+	if err := x.checkAddress(login.Address); err != nil {
 		return Login{}, err
 	}
-	login.AuthnInstantText, login.ContextClass = token(statement, "AuthenticationInstant"), token(statement, "AuthenticationMethod")
+	login.ContextClass = token(statement, "AuthenticationMethod")
 	login.Attributes, err = readSAML1Attributes(assertion, login.NameID)
 	return login, err
 }

@@ -46,7 +46,7 @@ func (x *exchange) saml2Login(root *xmldoc.Element) (Login, error) {
 		return Login{}, malformed("the response answers the request %s, but its assertion answers %s", quote(outer), quote(login.InResponseTo))
 	}
 	if signed {
-		login.InResponseTo = cmp.Or(login.InResponseTo, outer)
+		login.InResponseTo, login.Consent = cmp.Or(login.InResponseTo, outer), token(response, "Consent")
 	}
 	return login, nil
 }
@@ -183,7 +183,8 @@ func (x *exchange) readAuthn(login *Login) error {
 			"the session has already ended: SessionNotOnOrAfter %s", x.gap(login.SessionNotOnOrAfter))
 	}
 	context := chosen.Child(NSAssertion, "AuthnContext")
-	login.AuthnInstantText, login.SessionIndex = token(chosen, "AuthnInstant"), token(chosen, "SessionIndex")
+	locality := chosen.Child(NSAssertion, "SubjectLocality")
+	login.SessionIndex, login.Address, login.DNSName = token(chosen, "SessionIndex"), token(locality, "Address"), token(locality, "DNSName")
 	login.ContextClass = context.Child(NSAssertion, "AuthnContextClassRef").TrimmedText()
 	login.ContextDecl = context.Child(NSAssertion, "AuthnContextDeclRef").TrimmedText()
 	for _, authority := range context.All(NSAssertion, "AuthenticatingAuthority") {

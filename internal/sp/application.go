@@ -36,7 +36,7 @@ func (s *SP) newApplication(c *config.Application) *application {
 		state: sessions.App{
 			ID: c.ID, CookieName: session.CookieName(c.Sessions.CookieName, c.ID, c.EntityID),
 			Limits:            session.Limits{Lifetime: c.Sessions.Lifetime, Timeout: c.Sessions.Timeout},
-			ConsistentAddress: c.Sessions.ConsistentAddress,
+			ConsistentAddress: c.Sessions.ConsistentAddress, UnreliableNetworks: s.config.UnreliableNetworks,
 		},
 		decryptionKeys: sync.OnceValues(func() ([]crypto.Signer, error) { return s.readDecryptionKeys(c) }),
 	}

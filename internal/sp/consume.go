@@ -172,11 +172,13 @@ func (x *exchange) openSession(in *inbox, verified *saml.Verified[saml.Login]) (
 }
 
 func (x *exchange) newSession(in *inbox, said saml.Login) (*sessions.Session, error) {
+	notBefore, notOnOrAfter := said.Validity()
 	attributes, notes := x.app.Attributes.Run(attribute.Login{
 		Protocol: said.Protocol, Issuer: in.idp, Requester: x.self(in.party), Languages: discovery.Languages(x.request.header("Accept-Language")),
 		NameID: said.NameID, Attributes: said.Attributes, ContextClass: said.ContextClass, ContextDecl: said.ContextDecl,
 		SessionIndex: said.SessionIndex, Authorities: said.AuthenticatingAuthorities,
-		AuthnInstant: said.AuthnInstant, SessionNotOnOrAfter: said.SessionNotOnOrAfter,
+		AuthnInstant: said.AuthnInstant, SessionNotOnOrAfter: said.SessionNotOnOrAfter, NotBefore: notBefore, NotOnOrAfter: notOnOrAfter,
+		Consent: said.Consent, IssuerFormat: said.IssuerFormat(), Address: said.Address, DNSName: said.DNSName,
 	})
 	for _, note := range notes {
 		x.logf(note.Level, "login from %s: %v", said.Issuer, note)

@@ -95,7 +95,8 @@ func instant(s *sessions.Session) string {
 	if s.AuthnInstant.IsZero() {
 		return ""
 	}
-	return s.AuthnInstant.UTC().Format("2006-01-02T15:04:05.000Z")
+	// IdPs write milliseconds or whole seconds, and applications get what was written.
+	return strings.Replace(s.AuthnInstant.UTC().Format("2006-01-02T15:04:05.000Z"), ".000", "", 1)
 }
 
 func (x *exchange) export(e *exports, hasSession bool) {

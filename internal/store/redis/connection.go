@@ -164,12 +164,14 @@ func (s *Store) abandon(client rueidis.Client, err error) {
 	})
 }
 
-func (s *Store) current(ctx context.Context) (rueidis.Client, error) {
-	s.start.Do(func() { s.background(func() { s.connect(true) }) })
-	select {
-	case <-s.tried:
-	case <-ctx.Done():
-	}
+func (s *Store) current() (rueidis.Client, error) {
+	s.start.Do(func() {
+		s.background(func() { s.connect(true) })
+		select {
+		case <-s.tried:
+		case <-time.After(Timeout):
+		}
+	})
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.client, s.downWith
@@ -179,7 +181,7 @@ func (s *Store) current(ctx context.Context) (rueidis.Client, error) {
 func (s *Store) do(work func(context.Context, rueidis.Client) error) error {
 	ctx, cancel := context.WithTimeout(context.Background(), Timeout)
 	defer cancel()
-	client, err := s.current(ctx)
+	client, err := s.current()
 	if client == nil {
 		return s.explain(err)
 	}
