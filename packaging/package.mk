@@ -1,7 +1,7 @@
 # `make install` and `make package`. Neither enables the module, nor changes a running site.
 
 PREFIX ?= /usr/local
-NFPM ?= $(GO) run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+NFPM ?= build/nfpm
 
 DOC_DIR = $(PREFIX)/share/doc/mod_shibgo
 MAN_DIR = $(PREFIX)/share/man/man1
@@ -48,8 +48,12 @@ PACKAGE_FACTS = VERSION=$(VERSION) ARCH=$$($(GO) env GOARCH) \
     LMDB=$$(objdump -p build/libshibgo.so | sed -n 's/ *NEEDED *\(liblmdb.*\)/\1/p') \
     MMN=$$(sed -n 's/^.define MODULE_MAGIC_NUMBER_MAJOR *//p' $(call apxs,INCLUDEDIR)/ap_mmn.h)
 
+build/nfpm: packaging/package.mk
+	GOBIN=$(abspath $(@D)) $(GO) install github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+	@touch $@
+
 package: override PREFIX = /usr
-package: $(BINARIES) build/shibgo.1.gz build/shibgo.load
+package: $(filter build/nfpm,$(NFPM)) $(BINARIES) build/shibgo.1.gz build/shibgo.load
 	rm -rf $(PACKAGE_ROOT) build/*.deb build/*.rpm
 	$(call install_command,$(PACKAGE_ROOT))
 	rm $(PACKAGE_ROOT)$(DOC_DIR)/examples/shibgo.load

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 
 	"mod_shibgo/internal/diag"
@@ -173,13 +174,33 @@ func readParameters(encoded string, names ...string) (parameters, error) {
 		if found.has(name) {
 			return nil, diag.Faultf(fixMangled, "the parameter %s is repeated", name)
 		}
-		value, err := url.QueryUnescape(raw)
+		value, err := unescape(raw)
 		if err != nil {
 			return nil, diag.Faultf(fixMangled, "the parameter %s is not URL-encoded: %w", name, err)
 		}
 		found[name] = parameter{raw, value}
 	}
 	return found, nil
+}
+
+// unescape is url.QueryUnescape, made fast for base64, in which escapes are few.
+func unescape(raw string) (string, error) {
+	var out strings.Builder
+	out.Grow(len(raw))
+	for rest := strings.ReplaceAll(raw, "+", " "); ; {
+		plain, after, escaped := strings.Cut(rest, "%")
+		out.WriteString(plain)
+		if !escaped {
+			return out.String(), nil
+		}
+		digits := after[:min(2, len(after))]
+		value, err := strconv.ParseUint(digits, 16, 8)
+		if err != nil || len(digits) < 2 {
+			return "", url.EscapeError("%" + digits)
+		}
+		out.WriteByte(byte(value))
+		rest = after[2:]
+	}
 }
 
 func (p parameters) has(name string) bool {

@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"mod_shibgo/internal/xmldoc"
 )
@@ -205,13 +206,25 @@ func (m c14nMethod) inheritedXMLAttrs(e *xmldoc.Element) ([]xmldoc.TokenAttr, er
 	return inherited, nil
 }
 
+// spareBuffer passes from one message to the next.
+var spareBuffer atomic.Pointer[[]byte]
+
 // tree returns the canonical form of e without the element omitted.
 func (c *canonicalizer) tree(e, omitted *xmldoc.Element) (_ []byte, err error) {
 	if c.xmlAttrs, err = c.inheritedXMLAttrs(e); err != nil {
 		return nil, err
 	}
 	var out bytes.Buffer
-	c.out, c.buf = &out, make([]byte, 0, 4<<10) // room for a usual assertion
+	c.out = &out
+	if buf := spareBuffer.Swap(nil); buf != nil {
+		c.buf = *buf
+	}
+	defer func() {
+		if buf := c.buf[:0]; cap(buf) <= 2*flushBytes {
+			c.buf = nil
+			spareBuffer.Store(&buf)
+		}
+	}()
 	if err = e.Walk(omitted, c.write); err == nil {
 		err = c.flush()
 	}
