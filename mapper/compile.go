@@ -91,7 +91,7 @@ func (c compiler) addChildren(at *Match) {
 func (c compiler) addHost(host *Match) *Match {
 	var earlier *Rule
 	added := false
-	for _, origin := range host.rule.Origins() {
+	for _, origin := range host.rule.origins() {
 		if taken, ok := c.hosts[origin]; ok {
 			earlier = taken.rule
 		} else {
@@ -105,8 +105,8 @@ func (c compiler) addHost(host *Match) *Match {
 	return host
 }
 
-// Origins lists the addresses that a Host rule covers.
-func (r *Rule) Origins() []Origin {
+// origins lists the addresses that a Host rule covers.
+func (r *Rule) origins() []Origin {
 	o := Origin{Scheme: r.Scheme, Host: strings.ToLower(r.Name), Port: r.Port}
 	switch {
 	case o.Scheme == "" && o.Port == 0:

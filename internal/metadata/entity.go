@@ -71,7 +71,6 @@ const (
 const (
 	BindingRedirect     = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect"
 	BindingPOST         = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST"
-	BindingShibboleth1  = "urn:mace:shibboleth:1.0:profiles:AuthnRequest"
 	BindingWSFederation = "http://schemas.xmlsoap.org/ws/2003/07/secext"
 )
 

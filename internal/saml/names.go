@@ -51,11 +51,10 @@ const (
 
 // SAML 2 status codes.
 const (
-	StatusSuccess          = "urn:oasis:names:tc:SAML:2.0:status:Success"
-	StatusRequester        = "urn:oasis:names:tc:SAML:2.0:status:Requester"
-	StatusResponder        = "urn:oasis:names:tc:SAML:2.0:status:Responder"
-	StatusNoPassive        = "urn:oasis:names:tc:SAML:2.0:status:NoPassive"
-	StatusPartialLogout    = "urn:oasis:names:tc:SAML:2.0:status:PartialLogout"
-	StatusRequestDenied    = "urn:oasis:names:tc:SAML:2.0:status:RequestDenied"
-	StatusUnknownPrincipal = "urn:oasis:names:tc:SAML:2.0:status:UnknownPrincipal"
+	StatusSuccess       = "urn:oasis:names:tc:SAML:2.0:status:Success"
+	StatusRequester     = "urn:oasis:names:tc:SAML:2.0:status:Requester"
+	StatusResponder     = "urn:oasis:names:tc:SAML:2.0:status:Responder"
+	StatusNoPassive     = "urn:oasis:names:tc:SAML:2.0:status:NoPassive"
+	StatusPartialLogout = "urn:oasis:names:tc:SAML:2.0:status:PartialLogout"
+	StatusRequestDenied = "urn:oasis:names:tc:SAML:2.0:status:RequestDenied"
 )
