@@ -81,8 +81,8 @@ func shibgo_go_keep(snapshot C.shibgo_str, toHttpd C.shibgo_log_fn) {
 
 //export shibgo_go_decide
 func shibgo_go_decide(request *C.shibgo_request, out *C.shibgo_decision) {
-	trim.touch()
 	defer logPanic(&out.records, nil)
+	trim.touch()
 	c := begin(request)
 	worker.Decide(&c.request, &c.decision)
 	writeDecision(&c.decision, out)
