@@ -133,12 +133,16 @@ func (i installation) test() {
 	assert.NotContains(i, server.Log(), "shibgo:error")
 }
 
-func TestALoginOnASiteMadeByInit(t *testing.T) {
+func installedRoots(t *testing.T) []string {
 	roots := filepath.SplitList(os.Getenv("SHIBGO_ROOTS"))
 	if len(roots) == 0 {
 		t.Skip("`make test-package` names the installations in SHIBGO_ROOTS")
 	}
-	for _, root := range roots {
+	return roots
+}
+
+func TestALoginOnASiteMadeByInit(t *testing.T) {
+	for _, root := range installedRoots(t) {
 		t.Run(filepath.Base(root), func(t *testing.T) { installation{t, root}.test() })
 	}
 }
