@@ -35,9 +35,9 @@ test-go: | build-deps
 	$(GO) test -buildmode=default -race ./...
 	$(GO) test -run 'Allocate|Memory' ./internal/saml ./internal/sp
 
-FUZZTIME ?= 5m
+# FUZZTIME=30s replaces each target's own time, and FUZZ='saml xmlsec' chooses among the targets.
 fuzz: | build-deps
-	scripts/fuzz $(FUZZTIME)
+	scripts/fuzz -t '$(FUZZTIME)' $(foreach pattern,$(FUZZ),'$(pattern)')
 
 LINT_TAGS := faults,peer,fronts,upgrade
 lint: | build-deps

@@ -116,6 +116,7 @@ func TestControlCharactersNeverReachTheTerminal(t *testing.T) {
 	}
 }
 
+//fuzz:local the command line
 func FuzzCommandLine(f *testing.F) {
 	f.Add("a\x00--logo-size=1x2\x00--contact\x00security=A <a@b.org>\x00--display-name\x00de=x\x00--site\x00[::1]:8443/a\x00--\x00-b")
 	f.Add("-\x00---\x00--json=\x00\x00")

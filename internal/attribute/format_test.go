@@ -26,6 +26,7 @@ func TestFormat(t *testing.T) {
 	}
 }
 
+//fuzz:local a formatter in the attribute map
 func FuzzFormatter(f *testing.F) {
 	f.Add("$home.[0].city $$ $")
 	f.Add(`$1\$\\`)

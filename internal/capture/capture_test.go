@@ -195,6 +195,7 @@ func TestSaysWhyThereIsNoResponse(t *testing.T) {
 	}
 }
 
+//fuzz:local a file that is given to a command
 func FuzzRead(f *testing.F) {
 	for _, seed := range []string{response, trust, encoded, wrapped(body, "\n"), har(object{"text": body})} {
 		f.Add(seed)

@@ -207,6 +207,7 @@ func TestEditedPageIsUsedWithoutBeingNamed(t *testing.T) {
 	assert.Nil(t, pages["metadata"])
 }
 
+//fuzz:local shibboleth2.xml
 func FuzzLoad(f *testing.F) {
 	f.Add(sound)
 	f.Add(legacy)

@@ -29,3 +29,19 @@ func TestUnescapeAgreesWithTheStandardLibrary(t *testing.T) {
 func TestStrayPercentSignIsText(t *testing.T) {
 	assert.Equal(t, "100% \xfc%zz%A%4", Unescape("100%+%FC%zz%%41%4"))
 }
+
+// FuzzPairs holds a form against the standard library's reading, where that has one.
+func FuzzPairs(f *testing.F) {
+	f.Add("a=1&b=%2B+%fc&a&=c&&d==")
+	f.Add("a=%;b%4")
+	f.Fuzz(func(t *testing.T, encoded string) {
+		got := url.Values{}
+		for name, value := range Pairs(encoded) {
+			got.Add(Unescape(name), Unescape(value))
+		}
+		if want, err := url.ParseQuery(encoded); err == nil {
+			want.Del("")
+			require.Equal(t, want, got)
+		}
+	})
+}

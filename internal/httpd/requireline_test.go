@@ -101,6 +101,7 @@ func TestFaultyRequireLines(t *testing.T) {
 	}
 }
 
+//fuzz:local a line of httpd's configuration
 func FuzzParseRequire(f *testing.F) {
 	for _, line := range []string{"user ! a", "shib-user !~ ^a b", "shib-attr a ~ .*", "authnContextClassRef ~ |"} {
 		f.Add(line)

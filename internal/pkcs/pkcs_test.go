@@ -61,6 +61,7 @@ func TestKeysOwnCertificateComesFirst(t *testing.T) {
 	assert.Equal(t, [][]byte{[]byte("own"), []byte("issuer"), []byte("root")}, bundle.Certificates)
 }
 
+//fuzz:local a key file
 func FuzzOpen(f *testing.F) {
 	f.Add(tripleDESKey(f, 1, 16))
 	f.Fuzz(func(t *testing.T, der []byte) {

@@ -29,9 +29,9 @@ const (
 
 var (
 	now        = time.Date(2030, 5, 6, 7, 8, 9, 0, time.UTC)
-	idp        = testidp.New("idp.example.org", testidp.NewECKey(), testidp.NewECKey())
+	idp        = testidp.New("idp.example.org", testidp.FixedECKey("idp"), testidp.FixedECKey("next"))
 	otherIdP   = testidp.New("other.example.org")
-	spKey      = sync.OnceValue(testidp.NewRSAKey)
+	spKey      = sync.OnceValue(func() testidp.Key { return testidp.FixedRSAKey("sp") })
 	otherKey   = sync.OnceValue(testidp.NewRSAKey)
 	errUnknown = errors.New("no metadata")
 )

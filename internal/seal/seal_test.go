@@ -126,6 +126,7 @@ func TestValuesOfThisReleaseOpen(t *testing.T) {
 	assert.Equal(t, "e1b948e149005d716d2b8d40c5be3c865798866d8b7636c91ef87358bf8b20fb", hex.EncodeToString(k.MAC("golden").Sum([]byte("plain"))))
 }
 
+//fuzz:local the file of secrets
 func FuzzParse(f *testing.F) {
 	f.Add([]byte("\uFEFF# keys\r\n" + newKey + "\n" + oldKey))
 	f.Fuzz(func(t *testing.T, file []byte) {

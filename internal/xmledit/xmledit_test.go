@@ -75,6 +75,7 @@ func TestChangesKeepEncodingAndLineEnds(t *testing.T) {
 	}
 }
 
+//fuzz:local shibboleth2.xml
 func FuzzDocument(f *testing.F) {
 	f.Add([]byte("<r>\r\n <k a='1'><!-- c --></k>\r\n</r>"))
 	f.Add([]byte("\xff\xfe<\x00r\x00/\x00>\x00"))

@@ -23,6 +23,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"mod_shibgo/internal/testbed/testkey"
 	"mod_shibgo/internal/xmldoc"
 )
 
@@ -33,8 +34,8 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func lazyRSA() func() *rsa.PrivateKey {
-	return sync.OnceValue(func() *rsa.PrivateKey { return must(rsa.GenerateKey(rand.Reader, 2048)) })
+func lazyRSA(name string) func() *rsa.PrivateKey {
+	return sync.OnceValue(func() *rsa.PrivateKey { return testkey.RSA(name) })
 }
 
 func lazyEC(curve elliptic.Curve) func() *ecdsa.PrivateKey {
@@ -42,7 +43,7 @@ func lazyEC(curve elliptic.Curve) func() *ecdsa.PrivateKey {
 }
 
 var (
-	rsaKey, otherKey = lazyRSA(), lazyRSA()
+	rsaKey, otherKey = lazyRSA("ours"), lazyRSA("other")
 	p256Key, p521Key = lazyEC(elliptic.P256()), lazyEC(elliptic.P521())
 )
 

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"mod_shibgo/internal/testbed/testkey"
 	"mod_shibgo/internal/xmldoc"
 )
 
@@ -252,8 +253,7 @@ func TestCanonicalStandsAlone(t *testing.T) {
 }
 
 func FuzzVerify(f *testing.F) {
-	// Each fuzzing process must derive the same key, or the seeds that it is sent would never verify.
-	key := must(ecdsa.ParseRawPrivateKey(p256Key().Curve, []byte(strings.Repeat("k", 32))))
+	key := testkey.EC("idp")
 	var meanings []string
 	for seed := range 8 {
 		document := seeded(seed).document(false, "<!---->")

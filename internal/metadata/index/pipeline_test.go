@@ -235,6 +235,7 @@ func FuzzRead(f *testing.F) {
 	})
 }
 
+//fuzz:local records in the state folder
 func FuzzDecode(f *testing.F) {
 	f.Add(codec.Encode(nil, fullEntity()))
 	f.Fuzz(func(t *testing.T, data []byte) {

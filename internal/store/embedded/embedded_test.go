@@ -225,20 +225,32 @@ func TestRandomDamageNeverCrashes(t *testing.T) {
 			caught++
 			continue
 		}
-		s := open(t, dir, 0)
-		require.NoError(t, s.Each(func(key session.Key) error { s.Get(key); return nil }))
-		require.NoError(t, storetest.Add(s, storetest.Key("new"), 5000))
-		require.NoError(t, errors.Join(s.Sweep(time.Now().Add(2*time.Hour)), s.Close()))
+		useAll(t, dir)
 	}
 	assert.Greater(t, caught, 0)
 	assert.Less(t, caught, rounds)
 }
 
+func useAll(t *testing.T, dir string) {
+	s := open(t, dir, 0)
+	require.NoError(t, s.Each(func(key session.Key) error { s.Get(key); return nil }))
+	require.NoError(t, storetest.Add(s, storetest.Key("new"), 5000))
+	require.NoError(t, errors.Join(s.Sweep(time.Now().Add(2*time.Hour)), s.Close()))
+}
+
+// FuzzVerify shows that LMDB can work with any file that is let through.
+//
+//fuzz:local the store's file
 func FuzzVerify(f *testing.F) {
 	f.Add(healthyFile(f, 6))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if lmdb.Verify(data) == nil {
-			assert.Greater(t, len(data), 512)
+		if lmdb.Verify(data) != nil {
+			return
+		}
+		dir := t.TempDir()
+		require.NoError(t, os.WriteFile(filepath.Join(dir, lmdb.DataFile), data, 0o600))
+		if prepare(t, dir) == "" {
+			useAll(t, dir)
 		}
 	})
 }

@@ -68,6 +68,7 @@ func TestBadURLNamesTheCauseButNotThePassword(t *testing.T) {
 	}
 }
 
+//fuzz:local the store's URL in the configuration
 func FuzzParseURL(f *testing.F) {
 	f.Add("rediss://me:pw@a:1,[::1]/2?addr=b&master_set=main&sentinel_password_file=/pw")
 	f.Fuzz(func(t *testing.T, url string) {

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"mod_shibgo/internal/saml"
+	"mod_shibgo/internal/testbed/testkey"
 	"mod_shibgo/internal/xmlsec"
 )
 
@@ -31,6 +32,10 @@ func NewRSAKey() Key { return certify(must(rsa.GenerateKey(rand.Reader, 2048))) 
 
 // NewECKey makes a P-256 key, which is quick to make and to sign with, but cannot decrypt.
 func NewECKey() Key { return certify(must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))) }
+
+// FixedRSAKey and FixedECKey are the same in every process, as the keys of a fuzz target must be.
+func FixedRSAKey(name string) Key { return certify(testkey.RSA(name)) }
+func FixedECKey(name string) Key  { return certify(testkey.EC(name)) }
 
 func certify(private crypto.Signer) Key {
 	now := time.Now()
