@@ -86,9 +86,10 @@ func (e *Element) AttrNS(space, local string) string {
 
 // LookupAttr returns the value of an attribute and whether it is present.
 func (e *Element) LookupAttr(space, local string) (string, bool) {
-	for _, a := range e.Attrs() {
-		if a.Is(space, local) {
-			return a.Value, true
+	attrs := e.Attrs()
+	for i := range attrs {
+		if attrs[i].Is(space, local) {
+			return attrs[i].Value, true
 		}
 	}
 	return "", false
@@ -124,7 +125,13 @@ func (e *Element) Child(space, local string) *Element {
 
 // All returns the child elements of that name.
 func (e *Element) All(space, local string) []*Element {
-	return slices.DeleteFunc(e.Children(), func(child *Element) bool { return !child.Is(space, local) })
+	var found []*Element
+	for _, n := range e.nodes() {
+		if n.element.Is(space, local) {
+			found = append(found, n.element)
+		}
+	}
+	return found
 }
 
 // Subtree yields e and every element below it, in document order.
