@@ -31,19 +31,29 @@ func (k *Keyring) Box(purpose string, version byte) *Box {
 // Seal encrypts plain under the newest key. The result opens only with the same context, which
 // should say where the value is kept, so that it cannot be moved elsewhere.
 func (b *Box) Seal(plain, context []byte) []byte {
-	sealed := append(make([]byte, 0, len(plain)+Overhead), b.version)
-	return b.ciphers[0].Seal(sealed, nil, plain, b.bind(context))
+	return b.AppendSealed(make([]byte, 0, len(plain)+Overhead), plain, context)
+}
+
+// AppendSealed is Seal into the caller's buffer, which must not hold plain.
+func (b *Box) AppendSealed(dst, plain, context []byte) []byte {
+	dst = append(dst, b.version)
+	return b.ciphers[0].Seal(dst, nil, plain, b.bind(context))
 }
 
 // Open returns the plain text in fresh memory. It reports false for a value that is damaged, or
 // was sealed for another purpose, version or context, or under a key that the ring lacks.
 func (b *Box) Open(sealed, context []byte) ([]byte, bool) {
+	return b.AppendOpened(nil, sealed, context)
+}
+
+// AppendOpened is Open into the caller's buffer, which must not hold sealed.
+func (b *Box) AppendOpened(dst, sealed, context []byte) ([]byte, bool) {
 	if len(sealed) < Overhead || sealed[0] != b.version {
 		return nil, false
 	}
 	bound := b.bind(context)
 	for _, aead := range b.ciphers {
-		if plain, err := aead.Open(nil, nil, sealed[1:], bound); err == nil {
+		if plain, err := aead.Open(dst, nil, sealed[1:], bound); err == nil {
 			return plain, true
 		}
 	}

@@ -31,8 +31,8 @@ func Encode(buffer []byte, r Record) []byte {
 
 func Decode(data []byte, r Record) bool { return DecodeVersion(Version, data, r) }
 
-func DecodeVersion(Version byte, data []byte, r Record) bool {
-	c := Codec{Version: Version, reading: true, data: data, text: string(data)}
+func DecodeVersion(version byte, data []byte, r Record) bool {
+	c := Codec{Version: version, reading: true, data: data, text: string(data)}
 	r.Code(&c)
 	return !c.failed && len(c.data) == 0
 }
@@ -92,11 +92,11 @@ func (c *Codec) Flag(field *bool) {
 
 // Times codes milliseconds since the zero time, so that an absent time stays absent.
 func (c *Codec) Times(fields ...*time.Time) {
-	Origin := time.Time{}.UnixMilli()
+	origin := time.Time{}.UnixMilli()
 	for _, field := range fields {
-		since := field.UnixMilli() - Origin
+		since := field.UnixMilli() - origin
 		if Number(c, &since); c.reading {
-			*field = time.UnixMilli(since + Origin).UTC()
+			*field = time.UnixMilli(since + origin).UTC()
 		}
 	}
 }

@@ -1,10 +1,12 @@
 package index
 
 import (
+	"bufio"
 	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"sort"
@@ -79,8 +81,8 @@ func (s *indexSummary) context(offset int64) []byte {
 // An index is an open index file.
 type index struct {
 	indexSummary
-	file  *os.File
-	store *store
+	file    *os.File
+	store   *store
 }
 
 // openIndex opens the provider's current index. The caller defers close.
@@ -108,9 +110,13 @@ func (x *index) close() { x.file.Close() }
 
 func (x *index) read(at span, into codec.Record) error {
 	if err := x.store.unseal(x.file, at, x.context(at.offset), into); err != nil {
-		return fmt.Errorf("cannot read %s: %w", x.file.Name(), err)
+		return x.unreadable(err)
 	}
 	return nil
+}
+
+func (x *index) unreadable(err error) error {
+	return fmt.Errorf("cannot read %s: %w", x.file.Name(), err)
 }
 
 // find returns the identity provider, expired or not, or nil if the index lacks it.
@@ -164,18 +170,24 @@ func (x *index) findRepeat(entityID string, suits func(*metadata.Entity) bool) (
 
 // each visits the entities in document order.
 func (x *index) each(visit func(*metadata.Entity) error) error {
+	records := bufio.NewReaderSize(x.records.in(x.file), 64<<10)
+	var b buffers
 	var prefix [4]byte
-	for at := (span{}); at.offset+at.length < x.records.length; {
-		if _, err := x.file.ReadAt(prefix[:], at.offset+at.length); err != nil {
-			return errDamaged
+	for end := int64(0); end < x.records.length; {
+		if _, err := io.ReadFull(records, prefix[:]); err != nil {
+			return x.unreadable(errDamaged)
 		}
-		at = span{at.offset + at.length + int64(len(prefix)), int64(binary.BigEndian.Uint32(prefix[:]))}
+		at := span{end + int64(len(prefix)), int64(binary.BigEndian.Uint32(prefix[:]))}
+		end = at.offset + at.length
+		if err := b.read(records, at.length); err != nil {
+			return x.unreadable(err)
+		}
 		if _, shadowed := slices.BinarySearch(x.shadowed, at.offset); shadowed {
 			continue
 		}
 		entity := new(metadata.Entity)
-		if err := x.read(at, entity); err != nil {
-			return err
+		if err := x.store.decode(&b, x.context(at.offset), entity); err != nil {
+			return x.unreadable(err)
 		}
 		if err := visit(entity); err != nil {
 			return err

@@ -29,7 +29,7 @@ type indexer struct {
 	reading  intake.Reading
 	slots    []draftSlot
 	others   []draftSlot // of the second table
-	buffer   []byte
+	buffers  buffers
 }
 
 // A draftSlot is a slot in 16 bytes.
@@ -57,11 +57,11 @@ func (p *provider) newIndexer(how intake.Reading, v intake.Version) (*indexer, e
 func (w *indexer) discard() { w.draft.discard() }
 
 // addDocument adds a document's identity providers: all of them or, with an error, none.
-func (w *indexer) addDocument(in io.Reader, Origin string) error {
+func (w *indexer) addDocument(in io.Reader, origin string) error {
 	size, nextLapse := w.draft.size, w.nextLapse
 	slots, others := len(w.slots), len(w.others)
 	doc, err := w.provider.Read(in, w.reading, func(e *metadata.Entity) error {
-		e.Origin = Origin
+		e.Origin = origin
 		return w.add(e)
 	})
 	if err != nil {
@@ -72,7 +72,7 @@ func (w *indexer) addDocument(in io.Reader, Origin string) error {
 	w.Entities += doc.Entities
 	w.CacheDuration = doc.CacheDuration
 	if first := metadata.Earliest(w.ValidUntil, doc.ValidUntil); !first.Equal(w.ValidUntil) {
-		w.ValidUntil, w.lapsing = first, Origin
+		w.ValidUntil, w.lapsing = first, origin
 	}
 	return nil
 }
@@ -104,8 +104,7 @@ func (w *indexer) add(e *metadata.Entity) error {
 func (w *indexer) write(r codec.Record) (span, error) {
 	var prefix [4]byte
 	offset := w.draft.size + int64(len(prefix))
-	w.buffer = codec.Encode(w.buffer[:0], r)
-	sealed := w.provider.store.box.Seal(w.buffer, w.context(offset))
+	sealed := w.provider.store.seal(&w.buffers, r, w.context(offset))
 	w.draft.Write(binary.BigEndian.AppendUint32(prefix[:0], uint32(len(sealed))))
 	if _, err := w.draft.Write(sealed); err != nil {
 		return span{}, w.provider.store.unwritable(err)

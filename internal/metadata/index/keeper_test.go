@@ -142,8 +142,8 @@ func TestTimeouts(t *testing.T) {
 		<-r.Context().Done()
 	})
 	for want, ask := range map[string]intake.Request{
-		"sent nothing for": {Url: server.URL, Accept: "", Have: intake.Version{}, Timeout: time.Hour, Stall: 20 * time.Millisecond},
-		"took longer than": {Url: server.URL, Accept: "", Have: intake.Version{}, Timeout: 20 * time.Millisecond, Stall: time.Hour},
+		"sent nothing for": {URL: server.URL, Accept: "", Have: intake.Version{}, Timeout: time.Hour, Stall: 20 * time.Millisecond},
+		"took longer than": {URL: server.URL, Accept: "", Have: intake.Version{}, Timeout: 20 * time.Millisecond, Stall: time.Hour},
 	} {
 		body, err := server.feed().Get(t.Context(), ask)
 		if err == nil {

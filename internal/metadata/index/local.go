@@ -95,13 +95,13 @@ func abridge(texts []string) string {
 	return strings.Join(texts, "; ")
 }
 
-func (w *indexer) addFile(path, Origin string) error {
+func (w *indexer) addFile(path, origin string) error {
 	file, _, err := regular.Open(path)
 	if err != nil {
 		return unreadable(err)
 	}
 	defer file.Close()
-	return w.addDocument(file, Origin)
+	return w.addDocument(file, origin)
 }
 
 // outlive keeps the last good copy of a Folder's broken file if its grace allows, and says so in the fault.
@@ -143,14 +143,14 @@ func (p *provider) withdrawAfterGrace(fault error, how intake.Reading) error {
 }
 
 // carryOver keeps the last good copy of one file in a Folder.
-func (w *indexer) carryOver(Origin string) error {
+func (w *indexer) carryOver(origin string) error {
 	old, err := w.provider.openIndex()
 	if err != nil {
 		return nil // there is none
 	}
 	defer old.close()
 	err = old.each(func(e *metadata.Entity) error {
-		if e.Origin != Origin {
+		if e.Origin != origin {
 			return nil
 		}
 		w.Entities++

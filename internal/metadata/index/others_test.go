@@ -141,10 +141,11 @@ func TestFormatTwoOpens(t *testing.T) {
 	s := newSite(t)
 	// The failure "EOF", after two absent times.
 	sealed := s.env.Keyring.Box("metadata", 2).Seal([]byte("\x00\x00\x03EOF"), nil)
-	plain, version, opens := newStore(s.env).unsealBytes(sealed, nil)
+	b := buffers{sealed: sealed}
+	version, opens := newStore(s.env).unsealBytes(&b, nil)
 	require.True(t, opens)
 	assert.EqualValues(t, 2, version)
 	var last attempt
-	require.True(t, codec.DecodeVersion(version, plain, &last))
+	require.True(t, codec.DecodeVersion(version, b.plain, &last))
 	assert.Equal(t, "EOF", last.failure)
 }

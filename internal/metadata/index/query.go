@@ -171,7 +171,7 @@ func (q *query) report(now time.Time, err error) {
 
 // fetch returns an answer, or else why there is none.
 func (q *query) fetch() (*answer, outcome, error) {
-	ask := intake.Request{Url: q.address(), Accept: cmp.Or(q.Query.Accept, intake.MetadataType), Timeout: queryTimeout, Stall: intake.DefaultStall}
+	ask := intake.Request{URL: q.address(), Accept: cmp.Or(q.Query.Accept, intake.MetadataType), Timeout: queryTimeout, Stall: intake.DefaultStall}
 	if q.usable() {
 		ask.Have = q.kept.version
 	}

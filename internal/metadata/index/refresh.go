@@ -197,7 +197,7 @@ func (r *refresher) downloadOrRestore(how intake.Reading) error {
 
 // download fetches a Remote source, and verifies, filters, indexes and backs it up as it arrives.
 func (r *refresher) download(how intake.Reading) error {
-	ask := intake.Request{Url: r.Location, Accept: intake.MetadataType + ", application/xml;q=0.9, */*;q=0.5", Timeout: intake.MaxDownload, Stall: intake.DefaultStall}
+	ask := intake.Request{URL: r.Location, Accept: intake.MetadataType + ", application/xml;q=0.9, */*;q=0.5", Timeout: intake.MaxDownload, Stall: intake.DefaultStall}
 	// A copy that has expired is asked for afresh, in case a cache on the way keeps vouching for it.
 	if old := r.summary(); old != nil && !metadata.Expired(old.ValidUntil, how.Now) {
 		ask.Have = old.version

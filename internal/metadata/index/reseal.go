@@ -18,11 +18,13 @@ func (s *store) isStale(name string) bool {
 		return false
 	}
 	defer file.Close()
-	sealed, err := readSpan(file, summaryOf(file, info))
-	if err != nil || s.box.IsCurrent(sealed, []byte(name)) {
+	var b buffers
+	at := summaryOf(file, info)
+	err = b.read(at.in(file), at.length)
+	if err != nil || s.box.IsCurrent(b.sealed, []byte(name)) {
 		return false
 	}
-	_, _, opens := s.unsealBytes(sealed, []byte(name))
+	_, opens := s.unsealBytes(&b, []byte(name))
 	return opens
 }
 

@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 
 	"mod_shibgo/internal/metadata/codec"
 )
@@ -85,38 +86,53 @@ func (s *store) load(name string, summary codec.Record) error {
 	return err
 }
 
+// buffers serve one record after another, so that a pass over a federation leaves little garbage.
+type buffers struct{ plain, sealed []byte }
+
+// seal returns a sealed record, which holds until the buffers are used again.
+func (s *store) seal(b *buffers, r codec.Record, context []byte) []byte {
+	b.plain = codec.Encode(b.plain[:0], r)
+	b.sealed = s.box.AppendSealed(b.sealed[:0], b.plain, context)
+	return b.sealed
+}
+
 // unseal reads one sealed record.
 func (s *store) unseal(file *os.File, at span, context []byte, into codec.Record) error {
-	sealed, err := readSpan(file, at)
-	if err != nil {
+	var b buffers
+	if err := b.read(at.in(file), at.length); err != nil {
 		return err
 	}
-	plain, Version, opens := s.unsealBytes(sealed, context)
-	if !opens || !codec.DecodeVersion(Version, plain, into) {
+	return s.decode(&b, context, into)
+}
+
+// decode opens the record that the buffers have read.
+func (s *store) decode(b *buffers, context []byte, into codec.Record) error {
+	version, opens := s.unsealBytes(b, context)
+	if !opens || !codec.DecodeVersion(version, b.plain, into) {
 		return errDamaged
 	}
 	return nil
 }
 
-func (s *store) unsealBytes(sealed, context []byte) (plain []byte, Version byte, opens bool) {
-	if plain, opens = s.box.Open(sealed, context); opens {
-		return plain, codec.Version, true
+func (s *store) unsealBytes(b *buffers, context []byte) (version byte, opens bool) {
+	if b.plain, opens = s.box.AppendOpened(b.plain[:0], b.sealed, context); opens {
+		return codec.Version, true
 	}
 	for i, box := range s.older {
-		if plain, opens = box.Open(sealed, context); opens {
-			return plain, byte(i + 1), true
+		if b.plain, opens = box.Open(b.sealed, context); opens {
+			return byte(i + 1), true
 		}
 	}
-	return nil, 0, false
+	return 0, false
 }
 
-func readSpan(file *os.File, at span) ([]byte, error) {
-	if at.length > maxSealed {
-		return nil, errDamaged
+func (b *buffers) read(in io.Reader, length int64) error {
+	if length > maxSealed {
+		return errDamaged
 	}
-	content := make([]byte, at.length)
-	if _, err := file.ReadAt(content, at.offset); err != nil {
-		return nil, errDamaged
+	b.sealed = slices.Grow(b.sealed[:0], int(length))[:length]
+	if _, err := io.ReadFull(in, b.sealed); err != nil {
+		return errDamaged
 	}
-	return content, nil
+	return nil
 }

@@ -196,7 +196,7 @@ func (r *revocationLists) verdict(c, issuer *x509.Certificate) (covered, revoked
 }
 
 func (r *revocationLists) fetch(address string) error {
-	body, err := r.source.Get(r.how.Ctx, Request{Url: address, Timeout: crlTimeout, Stall: crlTimeout})
+	body, err := r.source.Get(r.how.Ctx, Request{URL: address, Timeout: crlTimeout, Stall: crlTimeout})
 	if err != nil {
 		return err
 	}

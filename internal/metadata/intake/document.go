@@ -30,7 +30,7 @@ type Document struct {
 // FetchDocument downloads at most limit bytes from Location. It returns have if that is current.
 func (s *Source) FetchDocument(ctx context.Context, have Document, limit int64) (Document, error) {
 	body, err := s.Get(ctx, Request{
-		Url: s.Location, Accept: "*/*", Have: Version{have.Tag, have.Modified},
+		URL: s.Location, Accept: "*/*", Have: Version{have.Tag, have.Modified},
 		Timeout: documentTimeout, Stall: documentStall,
 	})
 	if errors.Is(err, ErrNotModified) {

@@ -42,7 +42,7 @@ var (
 
 // A Request is one conditional GET.
 type Request struct {
-	Url, Accept    string
+	URL, Accept    string
 	Have           Version
 	Timeout, Stall time.Duration
 }
@@ -98,7 +98,7 @@ type ReaderFunc func([]byte) (int, error)
 func (f ReaderFunc) Read(p []byte) (int, error) { return f(p) }
 
 func (s *Source) send(ctx context.Context, r Request) (*http.Response, error) {
-	get, err := http.NewRequestWithContext(ctx, http.MethodGet, r.Url, nil)
+	get, err := http.NewRequestWithContext(ctx, http.MethodGet, r.URL, nil)
 	if err != nil {
 		return nil, err
 	}

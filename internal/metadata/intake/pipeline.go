@@ -13,12 +13,8 @@ import (
 	"mod_shibgo/internal/charset"
 	"mod_shibgo/internal/diag"
 	"mod_shibgo/internal/metadata"
-	"mod_shibgo/internal/metadata/codec"
 	"mod_shibgo/internal/xmldoc"
 )
-
-// maxEntityBytes bounds what is kept of one entity, and so what a worker may have to hold.
-const maxEntityBytes = 2 << 20
 
 var ErrLapsed = errors.New("it expired")
 
@@ -31,7 +27,7 @@ type Reading struct {
 	Warn   func(error)                // for what is wrong but does not spoil the document
 }
 
-// A Outline is what we learn of a metadata file as a whole.
+// An Outline is what we learn of a metadata file as a whole.
 type Outline struct {
 	ValidUntil    time.Time
 	CacheDuration time.Duration
@@ -41,21 +37,16 @@ type Outline struct {
 // A pass is one run of the pipeline.
 type pass struct {
 	Outline
-	source  *Source
-	how     Reading
-	tokens  xmldoc.Source
-	emit    func(*metadata.Entity) error
-	buffer  []byte
-	skipped int
-	first   error // why the first of those was skipped
-
-	unreadable      int // keys
-	firstUnreadable error
+	source *Source
+	how    Reading
+	tokens xmldoc.Source
+	queue  *queue
+	sifter sifter
 }
 
 // Read is the one way in for metadata of every kind: it verifies, checks and filters a document as it streams by.
 // It emits identity providers and attribute authorities before the signature's verdict, so the caller must use
-// none unless it succeeds.
+// none unless it succeeds. emit is called for one entity after the other, though not always on the caller's goroutine.
 func (s *Source) Read(in io.Reader, how Reading, emit func(*metadata.Entity) error) (Outline, error) {
 	limits := xmldoc.MetadataLimits()
 	if how.only != nil {
@@ -65,23 +56,28 @@ func (s *Source) Read(in io.Reader, how Reading, emit func(*metadata.Entity) err
 	if err != nil {
 		return Outline{}, err
 	}
-	p := &pass{source: s, how: how, emit: emit}
-	if p.tokens, err = s.tokens(text, limits, how); err == nil {
+	p := &pass{source: s, how: how}
+	p.sifter = sifter{filters: s.Filters, only: how.only, emit: emit}
+	p.queue = newQueue(p.sifter.sift)
+	defer p.queue.wait() // even after a panic, nothing is emitted once Read has returned
+	p.tokens, err = s.tokens(text, limits, how)
+	if err == nil {
 		err = p.root()
+	}
+	if earlier := p.queue.drain(); earlier != nil {
+		err = earlier
 	}
 	if err != nil {
 		return Outline{}, withFix(err)
 	}
+	p.Entities = p.sifter.entities
+	if p.Entities == 0 && s.Kind == Remote {
+		return Outline{}, diag.Faultf("tell its publisher", "it holds no entity")
+	}
 	if doubt, line := text.Doubt(); doubt != "" {
 		how.Warn(diag.Faultf("save the file as UTF-8", "line %d: %s", line, doubt))
 	}
-	if p.skipped > 0 {
-		how.Warn(diag.Faultf("tell its publisher", "%d faulty entities or groups are left out; the first: %v", p.skipped, p.first))
-	}
-	if p.unreadable > 0 {
-		how.Warn(diag.Faultf("an X509Certificate must hold a whole certificate in base64",
-			"a key cannot be read in %d of its identity providers; the first: %v", p.unreadable, p.firstUnreadable))
-	}
+	p.sifter.report(how.Warn)
 	return p.Outline, nil
 }
 
@@ -99,16 +95,13 @@ func (p *pass) root() error {
 	if t.Is(metadata.NsMetadata, "EntitiesDescriptor") {
 		err = p.group(t, metadata.Group{})
 	} else {
-		err = p.entity(t, &metadata.Group{})
+		err = p.entity(t, metadata.Group{})
 	}
 	if err != nil {
 		return err
 	}
 	if _, err := p.tokens.Next(); err != io.EOF {
 		return cmp.Or(err, errors.New("something follows the root element"))
-	}
-	if p.Entities == 0 && p.source.Kind == Remote {
-		return diag.Faultf("tell its publisher", "it holds no entity")
 	}
 	return nil
 }
@@ -176,7 +169,9 @@ func (p *pass) group(start *xmldoc.Token, g metadata.Group) error {
 	name := string(start.Attr("Name"))
 	validUntil, err := metadata.ParseTime(string(start.Attr("validUntil")))
 	if err != nil {
-		p.skip(name, err)
+		if err := p.queue.add(member{name: name, fault: err}, len(name)); err != nil {
+			return err
+		}
 		return xmldoc.Skip(p.tokens, start)
 	}
 	if g.ValidUntil = metadata.Earliest(g.ValidUntil, validUntil); name != "" {
@@ -189,7 +184,7 @@ func (p *pass) group(start *xmldoc.Token, g metadata.Group) error {
 			return err
 		case t.Kind != xmldoc.Start:
 		case t.Is(metadata.NsMetadata, "EntityDescriptor"):
-			members, err = true, p.entity(t, &g)
+			members, err = true, p.entity(t, g)
 		case t.Is(metadata.NsMetadata, "EntitiesDescriptor"):
 			members, err = true, p.group(t, g)
 		case t.Is(metadata.NsMetadata, "Extensions") && members:
@@ -207,46 +202,14 @@ func (p *pass) group(start *xmldoc.Token, g metadata.Group) error {
 }
 
 // entity reads an EntityDescriptor to its end.
-func (p *pass) entity(start *xmldoc.Token, g *metadata.Group) error {
-	element, err := xmldoc.ReadElement(p.tokens, start)
-	if err = cmp.Or(err, p.how.Ctx.Err()); err != nil {
+func (p *pass) entity(start *xmldoc.Token, g metadata.Group) error {
+	trees := &p.queue.filling.trees
+	element, err := trees.Read(p.tokens, start)
+	if err != nil {
 		return err
 	}
-	entity, err := metadata.ParseEntity(element, g)
-	if p.how.only != nil && !p.how.only(entity.ID) {
-		return nil
-	}
-	p.Entities++
-	if err == nil {
-		if !metadata.ApplyFilters(p.source.Filters, entity) || len(entity.Roles)+len(entity.Authorities) == 0 {
-			return nil
-		}
-		p.noteUnreadableKey(entity)
-		if p.buffer = codec.Encode(p.buffer[:0], entity); len(p.buffer) <= maxEntityBytes {
-			return p.emit(entity)
-		}
-		err = fmt.Errorf("it takes more than %d bytes", maxEntityBytes)
-	}
-	if p.how.only != nil {
+	if err := p.how.Ctx.Err(); err != nil {
 		return err
 	}
-	p.skip(entity.ID, err)
-	return nil
-}
-
-func (p *pass) skip(name string, why error) {
-	if p.skipped++; p.first == nil {
-		p.first = fmt.Errorf("%.200q: %w", name, why)
-	}
-}
-
-func (p *pass) noteUnreadableKey(e *metadata.Entity) {
-	i := slices.IndexFunc(e.Roles, func(r *metadata.Role) bool { return r.UnreadableKey != nil })
-	if i < 0 {
-		return
-	}
-	if p.unreadable == 0 {
-		p.firstUnreadable = fmt.Errorf("%.200q: %w", e.ID, e.Roles[i].UnreadableKey)
-	}
-	p.unreadable++
+	return p.queue.add(member{element: element, group: g}, trees.Size())
 }

@@ -10,10 +10,35 @@ import (
 
 // appendFolded appends each word of text after a space, in lower case and without accents.
 func appendFolded(dst []byte, text string) []byte {
+	start := len(dst)
+	dst = appendDecomposed(dst, text) // for want of other room; the words then take its place
+	end := len(dst)
+	dst = appendWords(dst, dst[start:end])
+	return append(dst[:start], dst[end:]...)
+}
+
+// appendDecomposed is NFKD but for the order of accents, which is most of its cost.
+func appendDecomposed(dst []byte, text string) []byte {
+	for i, r := range text {
+		if r < utf8.RuneSelf {
+			dst = append(dst, byte(r))
+		} else if parts := norm.NFKD.PropertiesString(text[i:]).Decomposition(); parts != nil {
+			dst = append(dst, parts...)
+		} else if unicode.Is(unicode.Hangul, r) { // which is taken apart by a rule, not by the table
+			dst = norm.NFKD.AppendString(dst, string(r))
+		} else {
+			dst = utf8.AppendRune(dst, r)
+		}
+	}
+	return dst
+}
+
+func appendWords(dst, decomposed []byte) []byte {
 	inWord := false
-	for _, r := range norm.NFKD.String(text) {
+	for _, r := range string(decomposed) {
 		switch {
-		case unicode.Is(unicode.Mn, r) || r == '\'' || r == '’':
+		case r == '\'' || r == '’':
+		case r >= utf8.RuneSelf && unicode.Is(unicode.Mn, r):
 		case !unicode.IsLetter(r) && !unicode.IsNumber(r) && !unicode.IsMark(r):
 			inWord = false
 		default:
@@ -55,6 +80,15 @@ func appendPlain(dst []byte, r rune) []byte {
 
 // tidy puts text on one line with single spaces, and cuts it to at most limit bytes.
 func tidy(text string, limit int) string {
-	text = strings.Join(strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) }), " ")
-	return strings.TrimSpace(strings.ToValidUTF8(text[:min(len(text), limit)], ""))
+	if strings.ContainsFunc(text, isOddSpace) || strings.Contains(text, "  ") {
+		words := strings.FieldsFunc(text, func(r rune) bool { return r == ' ' || isOddSpace(r) })
+		text = strings.Join(words, " ")
+	}
+	text = strings.TrimLeft(text, " ")
+	text = text[:min(len(text), limit)]
+	return strings.TrimSpace(strings.ToValidUTF8(text, ""))
+}
+
+func isOddSpace(r rune) bool {
+	return r != ' ' && (unicode.IsSpace(r) || unicode.IsControl(r))
 }
