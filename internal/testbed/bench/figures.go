@@ -10,8 +10,10 @@ import (
 
 // The servers that are compared.
 const (
-	bare   = "httpd"
-	module = "mod_shibgo"
+	bare    = "httpd"
+	module  = "mod_shibgo"
+	modShib = "mod_shib"
+	earlier = "earlier" // another build of the module
 )
 
 // A figure is one measured value, whose name ends in its unit.

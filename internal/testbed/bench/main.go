@@ -21,9 +21,9 @@ import (
 )
 
 type options struct {
-	build, shibboleth, mpm              string
-	rounds, seconds, sessions, entities int
-	redis                               bool
+	build, earlier, shibboleth, mpm                string
+	rounds, seconds, sessions, entities, overrides int
+	redis                                          bool
 }
 
 // A job is one thing to measure. It returns a trial for each server that takes part.
@@ -33,7 +33,7 @@ type job struct {
 	columns
 }
 
-func allJobs() []job {
+func (o options) allJobs() []job {
 	inHTTPD := columns{bare, module}
 	return []job{
 		{"public", (*rig).public, inHTTPD},
@@ -41,11 +41,27 @@ func allJobs() []job {
 		{"redirect", (*rig).redirect, inHTTPD},
 		{"login", (*rig).login, inHTTPD},
 		{"federation", (*rig).federation, inHTTPD},
-		{"worker", (*rig).newWorker, inHTTPD},
+		{"worker", (*rig).newWorker, columns{o.rival(bare), module}},
+		{"reload", (*rig).reload, columns{o.rival(modShib), module}},
 		{"proxy", (*rig).proxy, columns{openPage, sessionPage}},
 		{"fastcgi", (*rig).fastCGI, columns{shibd, shibgo}},
 		{"idle", (*rig).idle, columns{shibd, shibgo}},
 	}
+}
+
+// rival is the server that the module is held against, in the jobs that can take an earlier build.
+func (o options) rival(usual string) string {
+	if o.earlier != "" {
+		return earlier
+	}
+	return usual
+}
+
+func (o options) buildOf(server string) string {
+	if server == earlier {
+		return o.earlier
+	}
+	return o.build
 }
 
 func main() {
@@ -58,16 +74,18 @@ func main() {
 func run() error {
 	var o options
 	flag.StringVar(&o.build, "build", "build", "the `folder` with mod_shibgo.so, libshibgo.so and shibgo")
-	flag.StringVar(&o.shibboleth, "shibboleth", "/", "the `folder` below which shibd and shibauthorizer lie")
+	flag.StringVar(&o.earlier, "earlier", "", "the `folder` of a build to compare with, in the jobs worker and reload")
+	flag.StringVar(&o.shibboleth, "shibboleth", "/", "the `folder` below which mod_shib, shibd and shibauthorizer lie")
 	flag.StringVar(&o.mpm, "mpm", "event", "event, worker or prefork")
 	flag.IntVar(&o.rounds, "rounds", 9, "how many turns each server gets")
 	flag.IntVar(&o.seconds, "seconds", 1, "the length of a turn under load")
 	flag.IntVar(&o.sessions, "sessions", 40, "how many live sessions the session job uses in turn")
 	flag.IntVar(&o.entities, "entities", 10_000, "how many entities the aggregate has, in the jobs federation and idle")
+	flag.IntVar(&o.overrides, "overrides", 200, "how many ApplicationOverrides the site has, in the job reload")
 	flag.BoolVar(&o.redis, "redis", false, "keep sessions in Redis, whose CPU time and memory are not counted")
-	only := flag.String("only", "public,session,redirect,login,federation,worker,proxy,fastcgi,idle", "the jobs")
+	only := flag.String("only", "public,session,redirect,login,federation,worker,reload,proxy,fastcgi,idle", "the jobs")
 	flag.Parse()
-	jobs, err := choose(strings.Split(*only, ","))
+	jobs, err := o.choose(strings.Split(*only, ","))
 	if err = errors.Join(err, o.check()); err != nil {
 		return err
 	}
@@ -94,14 +112,14 @@ func (o options) check() error {
 		return fmt.Errorf("the argument %q is no option", flag.Arg(0))
 	case !slices.Contains([]string{"event", "worker", "prefork"}, o.mpm):
 		return fmt.Errorf("the MPM %q is not event, worker or prefork", o.mpm)
-	case min(o.rounds, o.seconds, o.sessions, o.entities) < 1:
-		return errors.New("rounds, seconds, sessions and entities must be at least 1")
+	case min(o.rounds, o.seconds, o.sessions, o.entities, o.overrides) < 1:
+		return errors.New("rounds, seconds, sessions, entities and overrides must be at least 1")
 	}
 	return nil
 }
 
-func choose(names []string) (chosen []job, err error) {
-	all := allJobs()
+func (o options) choose(names []string) (chosen []job, err error) {
+	all := o.allJobs()
 	for _, name := range names {
 		at := slices.IndexFunc(all, func(j job) bool { return j.name == name })
 		if at < 0 {

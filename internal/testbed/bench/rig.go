@@ -45,12 +45,12 @@ func (r *rig) storeURL() (url string, err error) {
 // layOut returns a server that is not yet started, with more configuration.
 func (r *rig) layOut(name, config string) (server *testhttpd.Server, err error) {
 	layout := testsite.Bare(r.mpm)
-	if name == module {
+	if name != bare {
 		store, err := r.storeURL()
 		if err != nil {
 			return nil, err
 		}
-		layout = r.site.Node(r.build, r.mpm, store)
+		layout = r.site.Node(r.buildOf(name), r.mpm, store)
 	}
 	layout.Config += "Redirect " + awayPath + " " + r.site.IdP.URL + "/sso\n" + config
 	if server, err = testhttpd.New(layout); err == nil {

@@ -48,16 +48,9 @@ func (r *rig) startShibauthorizer() (subject, error) {
 	if err != nil {
 		return subject{}, err
 	}
-	daemon, err := r.launch(server, exec.Command(filepath.Join(r.shibboleth, "usr/sbin/shibd"), "-F", "-f"))
+	daemon, err := r.startShibd(server)
 	if err != nil {
 		return subject{}, err
-	}
-	err = testsite.Await("shibd listens", func() bool {
-		_, err := os.Stat(server.Path("shibboleth/shibd.sock"))
-		return err == nil || !daemon.Alive()
-	})
-	if err != nil || !daemon.Alive() {
-		return subject{}, errors.Join(err, fmt.Errorf("shibd does not start:\n%s", server.Log()))
 	}
 	pids := []int{daemon.Pid}
 	for name, socket := range map[string]string{"shibauthorizer": "check.sock", "shibresponder": "responder.sock"} {
@@ -68,6 +61,22 @@ func (r *rig) startShibauthorizer() (subject, error) {
 		pids = append(pids, process.Pid)
 	}
 	return ofProcesses(server, pids...), server.StartFront()
+}
+
+// startShibd runs shibd on the configuration in the server's folder.
+func (r *rig) startShibd(server folder) (*testprocess.Process, error) {
+	daemon, err := r.launch(server, exec.Command(filepath.Join(r.shibboleth, "usr/sbin/shibd"), "-F", "-f"))
+	if err != nil {
+		return nil, err
+	}
+	err = testsite.Await("shibd listens", func() bool {
+		_, err := os.Stat(server.Path("shibboleth/shibd.sock"))
+		return err == nil || !daemon.Alive()
+	})
+	if err != nil || !daemon.Alive() {
+		return nil, errors.Join(err, fmt.Errorf("shibd does not start:\n%s", server.Log()))
+	}
+	return daemon, nil
 }
 
 // launchFastCGI gives a program its listening socket as standard input.
@@ -89,20 +98,26 @@ func (r *rig) launchFastCGI(server *testserve.Server, program, socket string) (*
 }
 
 // launch has a program log where shibgo would.
-func (r *rig) launch(server *testserve.Server, command *exec.Cmd) (*testprocess.Process, error) {
+func (r *rig) launch(server folder, command *exec.Cmd) (*testprocess.Process, error) {
 	log, err := os.OpenFile(server.Path("shibgo.log"), os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o644)
 	if err != nil {
 		return nil, err
 	}
 	defer log.Close()
 	command.Stdout, command.Stderr = log, log
-	command.Env = append(os.Environ(), "SHIBSP_SERVER_PORT=80", "SHIBSP_LOGGING="+server.Path("console.logger"))
-	for _, name := range []string{"CFGDIR", "RUNDIR", "LOGDIR", "CACHEDIR"} {
-		command.Env = append(command.Env, "SHIBSP_"+name+"="+server.Dir)
-	}
+	command.Env = append(os.Environ(), shibbolethEnv(server.Path("."))...)
 	process, err := testprocess.Launch(command)
 	if err == nil {
 		r.processes = append(r.processes, process)
 	}
 	return process, err
+}
+
+// shibbolethEnv keeps Shibboleth's programs within a folder.
+func shibbolethEnv(dir string) []string {
+	env := []string{"SHIBSP_SERVER_PORT=80", "SHIBSP_LOGGING=" + dir + "/console.logger"}
+	for _, name := range []string{"CFGDIR", "RUNDIR", "LOGDIR", "CACHEDIR"} {
+		env = append(env, "SHIBSP_"+name+"="+dir)
+	}
+	return env
 }

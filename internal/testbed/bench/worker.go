@@ -30,17 +30,18 @@ MaxRequestWorkers 32
 
 // newWorker measures a worker from its fork to the end of its first reply, a page with a session.
 func (r *rig) newWorker() ([]trial, error) {
-	request := testsite.Request{Target: testsite.Secure}
+	var cookie string // bare httpd gets the module's, so that both read as many bytes
 	return r.sideBySide(loneWorker, func(name string, server *testhttpd.Server) (turn, error) {
-		if name == module {
+		if name != bare {
 			cookies, _, err := r.logIn(ofHTTPD(server), 1, false)
 			if err != nil {
 				return nil, err
 			}
-			request.Cookie = cookies[0]
+			cookie = cookies[0]
 		}
+		request := testsite.Request{Target: testsite.Secure, Cookie: cookie}
 		return func() ([]figure, error) { return replaceWorker(server, request) }, nil
-	}, module, bare)
+	}, module, r.rival(bare))
 }
 
 func replaceWorker(server *testhttpd.Server, request testsite.Request) ([]figure, error) {
