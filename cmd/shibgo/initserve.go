@@ -18,6 +18,8 @@ const (
 	// serveFile has the flags of `shibgo serve`, as the systemd unit reads them from unitDir.
 	serveFile = "serve.env"
 	unitDir   = "/etc/shibgo"
+	// unitUser is made by the package, and the unit serves as it.
+	unitUser = "shibgo"
 
 	usualUpstream = "http://127.0.0.1:8080"
 	tlsCertFile   = "tls-cert.pem"
@@ -95,11 +97,11 @@ func (p *plan) proxyAddress() string {
 }
 
 func (p *plan) serviceFile() newFile {
-	text := fmt.Sprintf(`# shibgo.service runs: shibgo serve --user shibgo $SHIBGO_FLAGS $SHIBGO_CONFIG
+	text := fmt.Sprintf(`# shibgo.service runs: shibgo serve --user %s $SHIBGO_FLAGS $SHIBGO_CONFIG
 # After a change, restart it. The site's name is in the XML.
 SHIBGO_CONFIG=%s
 SHIBGO_FLAGS="%s"
-`, p.path(mainFile), strings.Join(p.serveFlags(), " "))
+`, unitUser, p.path(mainFile), strings.Join(p.serveFlags(), " "))
 	return newFile{p.path(serveFile), []byte(text), publicMode}
 }
 
@@ -134,9 +136,10 @@ func (p *plan) serviceSteps() (steps []advice) {
 	}
 	start := advice{"Start the service.", "systemctl enable --now shibgo"}
 	if p.dir != unitDir {
-		start.Text = fmt.Sprintf("Start the server. The package's service does that if %s is a link to %s.",
+		start.Text = fmt.Sprintf("Start the server as root. The package's service does that if %s is a link to %s.",
 			filepath.Join(unitDir, serveFile), p.path(serveFile))
-		start.Example = commandLine("shibgo serve", p.path(mainFile), p.serveFlags())
+		flags := append([]string{"--user", unitUser}, p.serveFlags()...)
+		start.Example = commandLine("shibgo serve", p.path(mainFile), flags)
 	}
 	if p.front == "" {
 		return append(steps, start)

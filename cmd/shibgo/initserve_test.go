@@ -22,6 +22,7 @@ func TestInitWritesASiteWithoutHttpd(t *testing.T) {
 
 	made, _ = newService(t, "www.example.org", "--front", "nginx", "--upstream", "unix:/run/app.sock")
 	assert.Contains(t, read(t, made.Include), "--check-listen 127.0.0.1:8491 --trusted-proxy 127.0.0.1\"")
+	assert.Regexp(t, `^shibgo serve \S+ --user shibgo --state-dir `, made.Next[1].Example)
 	assert.Regexp(t, "^shibgo front nginx .* --upstream unix:/run/app.sock$", made.Next[2].Example)
 }
 
