@@ -44,7 +44,7 @@ func (s *server) newDoors() (doors []*door) {
 	}
 	all := []*door{
 		{flag: "--health-listen", address: s.HealthListen, protocol: env.Health()},
-		{flag: "--check-listen", address: s.CheckListen, protocol: env.Checks()},
+		{flag: "--check-listen", address: s.CheckListen, protocol: env.Checks(&s.room)},
 		{flag: "--listen", address: s.Listen, protocol: s.pages(env)},
 	}
 	asked := fastcgi.Env{Judge: env.Judge, Room: &s.room, Proxies: s.Proxies, Log: s.log, Patience: s.Timeout}

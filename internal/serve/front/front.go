@@ -65,7 +65,7 @@ func Write(kind string, p Plan) (string, error) {
 }
 
 func fill(name string, data any) (string, error) {
-	functions := template.FuncMap{"canonical": http.CanonicalHeaderKey, "variable": variable}
+	functions := template.FuncMap{"canonical": http.CanonicalHeaderKey, "variable": variable, "justAbove": justAbove}
 	t, err := template.New(name+".tmpl").Funcs(functions).ParseFS(templates, "templates/"+name+".tmpl")
 	if err != nil {
 		return "", err

@@ -26,6 +26,8 @@ const (
 	HeadersParameter = "headers"
 	// OverwritesParameter says that it puts them in place of the client's, wherever the request goes.
 	OverwritesParameter = "overwrites"
+	// BodyParameter says that the question's body is the request's.
+	BodyParameter = "body"
 )
 
 // The headers in which a front describes the request, beside those that judge names.
@@ -39,12 +41,13 @@ const (
 // checks answers a front's questions. Fronts take any 2xx for consent, so only an admission gets one.
 type checks struct {
 	Env
+	room                        *judge.Room
 	strangers, faults, outdated diag.Complaint
 }
 
 // Checks returns the server for --check-listen.
-func (e Env) Checks() *http.Server {
-	server := e.newServer(&checks{Env: e})
+func (e Env) Checks(room *judge.Room) *http.Server {
+	server := e.newServer(&checks{Env: e, room: room})
 	server.DisableGeneralOptionsHandler = true // it would answer 200
 	return server
 }
@@ -76,6 +79,11 @@ func (c *checks) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if told := r.Header[ForwardedConnection]; told != nil {
 		q.Header = r.Header.Clone()
 		q.Header["Connection"] = slices.Concat(r.Header["Connection"], told)
+	}
+	if parameters.Has(BodyParameter) {
+		body := c.room.Body(r.Body, r.ContentLength)
+		defer body.Close()
+		q.Body = body.Text
 	}
 	a := j.Decide(&q)
 	defer a.Close()

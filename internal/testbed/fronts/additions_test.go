@@ -3,7 +3,9 @@
 package fronts
 
 import (
+	"maps"
 	"net/http"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -25,6 +27,8 @@ func TestARewrittenRequestIsJudgedAsItWasSent(t *testing.T) {
 		{"caddy", "uri strip_prefix /secure", "/x"},
 		{"caddy", "root * @DIR@\ntry_files {path} /Caddyfile?{query}", "/Caddyfile"},
 		{"nginx", "rewrite ^/secure/(.*) /app/$1;", "/app/x"},
+		{"haproxy", "http-request set-path /app%[path]", "/app/secure/x"},
+		{"haproxy", `http-request replace-path ^/secure/(.*) /\1`, "/x"},
 	} {
 		t.Run(c.front, func(t *testing.T) {
 			r := start(t, behind(c.front), frontLines(c.lines))
@@ -38,6 +42,58 @@ func TestARewrittenRequestIsJudgedAsItWasSent(t *testing.T) {
 			assert.Equal(t, alice, seen.Header.Get("Remote-User"))
 		})
 	}
+}
+
+// framed changes a text in the files that stand around the printed configuration.
+func framed(front, old, new string) change {
+	frame := testserve.Frames[front]
+	frame.Files = maps.Clone(frame.Files)
+	for name, text := range frame.Files {
+		frame.Files[name] = strings.Replace(text, old, new, 1)
+	}
+	return func(o *testserve.Options) { o.Front, o.Frame = front, &frame }
+}
+
+func TestHAProxyRewritesNoWayIntoAProtectedPage(t *testing.T) {
+	r := start(t, behind("haproxy"), frontLines(`http-request replace-path ^/lazy/(.*) /admin/\1`))
+	for _, cookie := range []string{"", r.logIn()} {
+		r.keptOut("a user who may not see the new path", func() {
+			assert.Equal(t, http.StatusForbidden, r.get("/lazy/x", cookie).Status)
+		})
+	}
+	assert.Contains(t, r.FrontLog(), "the frontend has changed")
+	assert.Equal(t, "/admin/x", r.seen(r.get("/lazy/x", r.logIn(eppn("root@example.org")))).Target)
+}
+
+// HAProxy would keep only the first kilobyte of it.
+func TestHAProxyHasALongURLJudgedWhole(t *testing.T) {
+	r := start(t, behind("haproxy"), frontLines("http-request set-path /app%[path]"))
+	r.keptOut("a long way to a protected page", func() {
+		r.get("/"+strings.Repeat("a", 30_000)+"/../secure/x", "")
+	})
+}
+
+func TestAFrontendThatForgetsTheURLIsRefused(t *testing.T) {
+	const strip = `http-request replace-path ^/secure/(.*) /\1`
+	r := start(t, framed("haproxy", "option httplog", ""), frontLines(strip))
+	r.keptOut("a request whose URL is lost", func() {
+		assert.Equal(t, http.StatusServiceUnavailable, r.get("/secure/x", "").Status)
+	})
+	assert.Contains(t, r.FrontLog(), "option httplog")
+}
+
+func TestARouterThatIsAddedToTraefikKeepsItsRequests(t *testing.T) {
+	const router = "http:\n  routers:\n    own:\n      service: shibgo\n" +
+		"      rule: Host(`sp.example.org`) && PathPrefix(`/an/application/of/its/own`)\n"
+	r := start(t, behind("traefik"))
+	printed := r.ReadFile("traefik-site.yml")
+	r.write("traefik-site.yml", strings.Replace(printed, "http:\n  routers:\n", router, 1))
+	const target = "/an/application/of/its/own"
+	r.await("Traefik has the router", func() bool { return r.get(target, "").Status == http.StatusNotFound })
+	r.keptOut("a form", func() { r.ask(testsite.Request{Target: target, Form: "a=b"}) })
+	r.keptOut("a WebSocket", func() {
+		assert.Equal(t, http.StatusNotFound, r.get(target, "", "Connection: Upgrade", "Upgrade: websocket").Status)
+	})
 }
 
 func TestOnlyAFrontNamesTheURLOfAHandedOverRequest(t *testing.T) {

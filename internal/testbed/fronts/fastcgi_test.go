@@ -59,11 +59,45 @@ func TestLighttpdTakesNoSilenceForConsent(t *testing.T) {
 	assert.GreaterOrEqual(t, r.get(testsite.Secure, "").Status, http.StatusInternalServerError)
 }
 
-func TestLighttpdWithItsModulesOutOfOrderReachesNoBackEnd(t *testing.T) {
-	frame := testserve.Frames["lighttpd"]
-	frame.Files = map[string]string{"lighttpd.conf": `server.modules = ("mod_proxy")` + "\n" + frame.Files["lighttpd.conf"]}
-	r := start(t, behind("lighttpd"), func(o *testserve.Options) { o.Frame = &frame })
-	r.keptOut("a visitor without a session", func() { r.get("/secure/x", "") })
+// loadedFirst has lighttpd load modules before it reads the printed configuration.
+func loadedFirst(modules string) change {
+	return framed("lighttpd", "@PRINTED@", "server.modules = ("+modules+")\n@PRINTED@")
+}
+
+func TestLighttpdAsksWhateverTheOrderOfItsModules(t *testing.T) {
+	t.Run("the printed back end", func(t *testing.T) {
+		loginLeadsToTheDeepLink(start(t, loadedFirst(`"mod_proxy", "mod_magnet"`)))
+	})
+	t.Run("a back end of the site's own", func(t *testing.T) {
+		r := start(t, loadedFirst(`"mod_proxy", "mod_status"`), func(o *testserve.Options) {
+			port := strings.TrimPrefix(o.Upstream, "http://127.0.0.1:")
+			o.Upstream = ""
+			o.FrontLines = `proxy.server = ("/secure" => (("host" => "127.0.0.1", "port" => ` + port + ")))\n" +
+				`status.status-url = "/admin/status"`
+		})
+		r.keptOut("a visitor without a session", func() {
+			assert.Equal(t, http.StatusFound, r.get("/secure/x", "").Status)
+		})
+		assert.Equal(t, http.StatusFound, r.get("/admin/status", "").Status)
+		r.seen(r.get("/secure/x", r.logIn()))
+	})
+}
+
+// mod_indexfile must stay before mod_fastcgi, or the text of a folder's script would be served.
+func TestLighttpdStillRunsAnIndexScript(t *testing.T) {
+	r := start(t, withScripts, loadedFirst(`"mod_indexfile"`), func(o *testserve.Options) {
+		o.FrontLines = `index-file.names = ("env.sh")` + "\n" +
+			`fastcgi.server += (".sh" => (("socket" => "@DIR@/nobody.sock")))`
+	})
+	assert.Equal(t, http.StatusServiceUnavailable, r.get("/", "").Status, "no program has that socket")
+}
+
+// Over HTTP/2 it would give the body to the authorizer, and an empty one to the back end.
+func TestLighttpdSpeaksNoHTTP2(t *testing.T) {
+	const asInDebian = `server.feature-flags += ("server.h2proto" => "enable", "server.h2c" => "enable")`
+	r := start(t, framed("lighttpd", "@PRINTED@", asInDebian+"\n@PRINTED@"))
+	r.keptOut("a request over HTTP/2", func() { upload{http2: true, hasLength: true, size: 1}.send(r, nil) })
+	uploadArrives(r)
 }
 
 func TestAClientCannotMarkItsRequestAsAdmitted(t *testing.T) {

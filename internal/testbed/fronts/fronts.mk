@@ -1,10 +1,10 @@
 # `make test-fronts` runs `shibgo serve` as a proxy, and behind the servers that `shibgo front` sets up.
-# Debian has no Traefik, so that is tried only if it is on the PATH.
+# Debian has no Traefik. It comes from conda-forge if micromamba is installed, and else from the PATH.
 
-FRONTS_PATH := $(abspath build/fronts/usr/sbin):$(abspath build/fronts/usr/bin)
+FRONTS_PATH := $(abspath build/fronts/usr/sbin):$(abspath build/fronts/usr/bin):$(abspath build/traefik/bin)
 
-.PHONY: test-fronts fronts-deps
-test-fronts: all fronts-deps | build/fronts
+.PHONY: test-fronts fronts-deps traefik
+test-fronts: all fronts-deps traefik | build/fronts
 	PATH="$(FRONTS_PATH):$$PATH" \
 	    $(GO) test -buildmode=default -tags fronts -count=1 ./internal/testbed/fronts -build "$(abspath build)" $(FRONTS_FLAGS)
 
@@ -15,3 +15,12 @@ fronts-deps: | build-deps
 # Installing these would start them as services.
 build/fronts: | fronts-deps
 	scripts/unpack $@ nginx nginx-common caddy haproxy lighttpd lighttpd-modules-lua
+
+traefik:
+	@if [ -x build/traefik/bin/traefik ]; then \
+	    true; \
+	elif command -v micromamba >/dev/null; then \
+	    micromamba create -q -y -p "$(abspath build/traefik)" --override-channels -c conda-forge 'traefik=3'; \
+	elif ! command -v traefik >/dev/null; then \
+	    echo "The tests behind Traefik are skipped: neither traefik nor micromamba is on the PATH."; \
+	fi

@@ -263,7 +263,7 @@ func formOutlastsTheLogin(r rig) {
 		redirect := r.ask(testsite.Request{Target: "/secure/form", Form: "note=kept"})
 		reply = r.finishLogin(redirect, testidp.Options{})
 	})
-	if r.front == "traefik" || r.front == "lighttpd" {
+	if r.front == "lighttpd" {
 		assert.Equal(r, testsite.Origin+"/secure/form", reply.Header.Get("Location"), "and no empty form")
 		assert.Contains(r, r.Log(), "does not pass a request's body on")
 		return
@@ -276,6 +276,21 @@ func uploadArrives(r rig) {
 	seen := r.seen(r.ask(testsite.Request{Target: "/secure/x", Cookie: r.logIn(), Form: form}))
 	assert.Equal(r, http.MethodPost, seen.Method)
 	assert.EqualValues(r, len(form), seen.BodyLength)
+}
+
+// Traefik holds a body in memory to show it to shibgo, so it does that only for a small form.
+func TestALargeFormBehindTraefikIsLostAtALogin(t *testing.T) {
+	r := start(t, behind("traefik"))
+	post := func(size int, cookie string) testsite.Reply {
+		form := "a=" + strings.Repeat("x", size-2)
+		return r.ask(testsite.Request{Target: "/secure/form", Form: form, Cookie: cookie})
+	}
+	assert.Contains(t, r.finishLogin(post(99_999, ""), testidp.Options{}).Body, `name="a"`)
+	back := r.finishLogin(post(100_000, ""), testidp.Options{})
+	assert.Equal(t, testsite.Origin+"/secure/form", back.Header.Get("Location"))
+	for _, size := range []int{99_999, 100_000} {
+		assert.EqualValues(t, size, r.seen(post(size, back.Session())).BodyLength)
+	}
 }
 
 func aclJudgesTheClient(r rig) {

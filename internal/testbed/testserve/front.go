@@ -62,6 +62,8 @@ http://:@PORT@ {
     maxconn 200
 defaults
     mode http
+    log stderr local0 warning
+    option httplog
     timeout connect 60s
     timeout client 60s
     timeout server 60s
