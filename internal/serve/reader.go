@@ -9,6 +9,7 @@ import (
 	"os/signal"
 	"runtime/debug"
 	"syscall"
+	"time"
 
 	"mod_shibgo/internal/diag"
 )
@@ -44,6 +45,7 @@ func RunReader(in io.Reader, out io.Writer) int {
 type reader struct {
 	bell    io.WriteCloser
 	reports *json.Decoder
+	ended   chan struct{}
 }
 
 func startReader(o order) (*reader, error) {
@@ -56,11 +58,24 @@ func startReader(o order) (*reader, error) {
 	if err := command.Start(); err != nil {
 		return nil, err
 	}
-	go command.Wait() // it ends early only if it is killed, which the next check finds
+	r := &reader{bell: bell, reports: json.NewDecoder(reports), ended: make(chan struct{})}
+	go func() {
+		_ = command.Wait() // it ends early only if it is killed, which the next check finds
+		close(r.ended)
+	}()
 
 	encoded, _ := json.Marshal(o) // none of its types can fail
 	_, err := bell.Write(encoded)
-	return &reader{bell: bell, reports: json.NewDecoder(reports)}, err
+	return r, err
+}
+
+// dismiss waits a moment for the reader's end, since systemd kills and reports what outlives us.
+func (r *reader) dismiss() {
+	r.bell.Close()
+	select {
+	case <-r.ended:
+	case <-time.After(time.Second): // it is in the middle of a reload
+	}
 }
 
 func (r *reader) check() (found report) {

@@ -28,6 +28,7 @@ type server struct {
 	doors     []*door
 
 	check      func() report
+	reader     *reader // nil unless we have given up root
 	current    atomic.Pointer[generation]
 	stopKeeper func()
 }
@@ -46,6 +47,7 @@ func Run(o Options, stdout, stderr io.Writer) error {
 	}
 	s.doors = s.newDoors()
 	defer s.closeDoors()
+	defer s.dismissReader()
 	if err := s.start(); err != nil {
 		return err
 	}
@@ -101,8 +103,14 @@ func (s *server) chooseChecker(a *account) error {
 	if err != nil {
 		return fmt.Errorf("cannot start %s: %w", ReaderName, err)
 	}
-	s.check = r.check
+	s.reader, s.check = r, r.check
 	return nil
+}
+
+func (s *server) dismissReader() {
+	if s.reader != nil {
+		s.reader.dismiss()
+	}
 }
 
 func (s *server) openFiles() (err error) {
@@ -136,6 +144,9 @@ func (s *server) announce() {
 	}
 	s.log.Printf(diag.Notice, "shibgo %s serves %s on %s", version.Number, strings.Join(sites,
 		", "), strings.Join(doors, ", "))
+	if err := tellReady(); err != nil {
+		s.log.Printf(diag.Warning, "cannot tell systemd that the start has worked: %v", err)
+	}
 }
 
 // stop drains, until a second signal at most. It leaves the keeper and the store as they are, since

@@ -6,15 +6,18 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"os/user"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -179,6 +182,26 @@ func readersIn(group int) (pids []int) {
 		}
 	}
 	return pids
+}
+
+func TestSystemdIsToldOnlyOfAStartThatHasWorked(t *testing.T) {
+	address := filepath.Join(t.TempDir(), "notify")
+	systemd, err := net.ListenPacket("unixgram", address)
+	require.NoError(t, err)
+	defer systemd.Close()
+	notifying := func(o *testserve.Options) { o.Env = []string{"NOTIFY_SOCKET=" + address} }
+	told := func(patience time.Duration) string {
+		require.NoError(t, systemd.SetDeadline(time.Now().Add(patience)))
+		message := make([]byte, 100)
+		n, _, _ := systemd.ReadFrom(message)
+		return string(message[:n])
+	}
+
+	_, err = testserve.Run(options(t, notifying, file(testserve.ConfigName, "<")))
+	require.ErrorContains(t, err, "not started")
+	assert.Empty(t, told(10*time.Millisecond))
+	start(t, notifying)
+	assert.Equal(t, "READY=1", told(testsite.Patience))
 }
 
 func TestServingGoesOnWithoutTheReader(t *testing.T) {
