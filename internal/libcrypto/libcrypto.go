@@ -30,7 +30,7 @@ static int load(void)
 		&& (mark_errors = dlsym(lib, "ERR_set_mark")) && (drop_errors = dlsym(lib, "ERR_pop_to_mark"));
 }
 
-// Both functions leave the thread's error queue as they found it, since mod_ssl reads that queue.
+// These functions leave the thread's error queue as they found it, since mod_ssl reads that queue.
 static void *import_key(const unsigned char *der, long size)
 {
 	mark_errors();
@@ -39,18 +39,39 @@ static void *import_key(const unsigned char *der, long size)
 	return key;
 }
 
-// Returns 1 for success, 0 for a wrong ciphertext, and -1 if OpenSSL will not do such a decryption.
-static int decrypt_oaep(void *key, const char *digest, const char *mask, const unsigned char *in, size_t in_size, unsigned char *out, size_t *out_size)
+static int set_up(void *context, const char *digest, const char *mask)
+{
+	if (begin(context) <= 0)
+		return 0;
+	if (set_padding(context, OAEP_PADDING) <= 0)
+		return 0;
+	if (set_digest(context, digest, NULL) <= 0)
+		return 0;
+	return set_mask(context, mask, NULL) > 0;
+}
+
+// Returns NULL if OpenSSL will not do such a decryption.
+static void *oaep_context(void *key, const char *digest, const char *mask)
 {
 	mark_errors();
 	void *context = new_context(key, NULL);
-	int result = -1;
-	if (context && begin(context) > 0 && set_padding(context, OAEP_PADDING) > 0 && set_digest(context, digest, NULL) > 0 && set_mask(context, mask, NULL) > 0)
-		result = decrypt(context, out, out_size, in, in_size) > 0;
-	free_context(context);
+	if (context && !set_up(context, digest, mask)) {
+		free_context(context);
+		context = NULL;
+	}
 	drop_errors();
-	return result;
+	return context;
 }
+
+static int decrypt_in(void *context, const unsigned char *in, size_t in_size, unsigned char *out, size_t *out_size)
+{
+	mark_errors();
+	int done = decrypt(context, out, out_size, in, in_size) > 0;
+	drop_errors();
+	return done;
+}
+
+static void drop_context(void *context) { free_context(context); }
 */
 import "C"
 
@@ -61,6 +82,7 @@ import (
 	"crypto/x509"
 	"io"
 	"sync"
+	"sync/atomic"
 	"unsafe"
 )
 
@@ -69,6 +91,13 @@ var loaded = sync.OnceValue(func() bool { return C.load() != 0 })
 type key struct {
 	*rsa.PrivateKey
 	imported unsafe.Pointer // kept for the life of the process
+	spare    *atomic.Pointer[context]
+}
+
+// A context is a key set up for a pair of hashes. That is dear, so the last one is kept for the next login.
+type context struct {
+	handle       unsafe.Pointer
+	digest, mask crypto.Hash
 }
 
 // Wrap returns a key that decrypts through OpenSSL, or else the key that it was given.
@@ -80,24 +109,49 @@ func Wrap(signer crypto.Signer) crypto.Signer {
 	der := x509.MarshalPKCS1PrivateKey(private)
 	defer clear(der)
 	if imported := C.import_key((*C.uchar)(&der[0]), C.long(len(der))); imported != nil {
-		return key{private, imported}
+		return key{private, imported, new(atomic.Pointer[context])}
 	}
 	return signer
 }
 
 // Decrypt implements crypto.Decrypter.
 func (k key) Decrypt(random io.Reader, ciphertext []byte, opts crypto.DecrypterOpts) ([]byte, error) {
-	if oaep, ok := opts.(*rsa.OAEPOptions); ok && len(oaep.Label) == 0 && len(ciphertext) == k.Size() {
-		plain, size := make([]byte, k.Size()), C.size_t(k.Size())
-		switch C.decrypt_oaep(k.imported, name(oaep.Hash), name(cmp.Or(oaep.MGFHash, oaep.Hash)),
-			(*C.uchar)(&ciphertext[0]), size, (*C.uchar)(&plain[0]), &size) {
-		case 1:
-			return plain[:size], nil
-		case 0:
-			return nil, rsa.ErrDecryption
-		}
+	oaep, isOAEP := opts.(*rsa.OAEPOptions)
+	if !isOAEP || len(oaep.Label) > 0 || len(ciphertext) != k.Size() {
+		return k.PrivateKey.Decrypt(random, ciphertext, opts)
 	}
-	return k.PrivateKey.Decrypt(random, ciphertext, opts)
+	c := k.takeContext(oaep.Hash, cmp.Or(oaep.MGFHash, oaep.Hash))
+	if c == nil {
+		return k.PrivateKey.Decrypt(random, ciphertext, opts)
+	}
+	plain := make([]byte, k.Size())
+	size := C.size_t(len(plain))
+	done := C.decrypt_in(c.handle, (*C.uchar)(&ciphertext[0]), size, (*C.uchar)(&plain[0]), &size)
+	k.spare.Swap(c).free()
+	if done == 0 {
+		return nil, rsa.ErrDecryption
+	}
+	return plain[:size], nil
+}
+
+// takeContext returns one that no other thread has, or nil if OpenSSL will not use these hashes.
+func (k key) takeContext(digest, mask crypto.Hash) *context {
+	spare := k.spare.Swap(nil)
+	if spare != nil && spare.digest == digest && spare.mask == mask {
+		return spare
+	}
+	spare.free()
+	handle := C.oaep_context(k.imported, name(digest), name(mask))
+	if handle == nil {
+		return nil
+	}
+	return &context{handle, digest, mask}
+}
+
+func (c *context) free() {
+	if c != nil {
+		C.drop_context(c.handle)
+	}
 }
 
 // name relies on Go and OpenSSL agreeing on names such as SHA-256.

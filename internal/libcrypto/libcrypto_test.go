@@ -4,6 +4,7 @@ import (
 	"crypto"
 	"crypto/rand"
 	"crypto/rsa"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -36,6 +37,27 @@ func TestAgreesWithGo(t *testing.T) {
 			assert.ErrorIs(t, err, rsa.ErrDecryption)
 		}
 	}
+}
+
+func TestAContextServesAgainAfterAFailureAndOnManyThreads(t *testing.T) {
+	private := testidp.NewRSAKey().Private.(*rsa.PrivateKey)
+	wrapped := Wrap(private).(crypto.Decrypter)
+	var threads sync.WaitGroup
+	for _, hash := range []crypto.Hash{crypto.SHA1, crypto.SHA1, crypto.SHA256} {
+		options := &rsa.OAEPOptions{Hash: hash}
+		ciphertext, err := rsa.EncryptOAEPWithOptions(rand.Reader, &private.PublicKey, []byte("a key"), options)
+		require.NoError(t, err)
+		threads.Go(func() {
+			for range 20 {
+				_, err := wrapped.Decrypt(nil, make([]byte, len(ciphertext)), options)
+				assert.Error(t, err)
+				plain, err := wrapped.Decrypt(nil, ciphertext, options)
+				assert.NoError(t, err)
+				assert.Equal(t, "a key", string(plain))
+			}
+		})
+	}
+	threads.Wait()
 }
 
 func TestOtherKeysStayAsTheyAre(t *testing.T) {
