@@ -5,11 +5,7 @@
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <signal.h>
-#include <sys/prctl.h>
 #include <unistd.h>
-
-/* Go's monitor thread wakes every 20 µs after each call, which costs more than the call itself. */
-enum { GO_TIMER_SLACK_NS = 5 * 1000 * 1000 };
 
 static const char *library_path;
 static int library_fd = -1;
@@ -39,20 +35,17 @@ const char *shibgo_library_path(void)
     return library_path;
 }
 
-/* Go's threads inherit the signal mask and the timer slack of the thread that loads it. */
+/* Go's threads inherit the signal mask of the thread that loads it. */
 static void *open_library(apr_pool_t *pool)
 {
     sigset_t all, before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    int slack = prctl(PR_GET_TIMERSLACK);
-    prctl(PR_SET_TIMERSLACK, GO_TIMER_SLACK_NS);
 
     void *handle = library_fd < 0 ? NULL : dlopen(apr_psprintf(pool, "/proc/self/fd/%d", library_fd), RTLD_NOW);
     if (!handle)
         handle = dlopen(library_path, RTLD_NOW);
 
-    prctl(PR_SET_TIMERSLACK, slack);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return handle;
 }

@@ -5,6 +5,8 @@
 #include "apr_optional.h"
 #include "http_main.h"
 
+#include <sys/prctl.h>
+
 APLOG_USE_MODULE(shibgo);
 
 static shibgo_library worker;
@@ -33,13 +35,26 @@ static int count_http2_threads(server_rec *server, int threads)
     return most;
 }
 
+/* Go's monitor thread wakes every 20 µs after each call, which costs more than the call itself. It
+ * inherits the timer slack of the thread that loads Go. Prefork has a monitor for each request in flight. */
+static const char *load_with_slow_monitor(apr_pool_t *pool, int threads)
+{
+    enum { MILLISECOND = 1000 * 1000 };
+    unsigned long slack = threads > 1 ? 5 * MILLISECOND : 40 * MILLISECOND;
+    unsigned long before = (unsigned long)prctl(PR_GET_TIMERSLACK);
+    prctl(PR_SET_TIMERSLACK, slack);
+    const char *error = shibgo_load_library(pool, &worker);
+    prctl(PR_SET_TIMERSLACK, before);
+    return error;
+}
+
 void shibgo_start_worker(apr_pool_t *pchild, server_rec *server)
 {
     int threads = 1, processes = 1;
     ap_mpm_query(AP_MPMQ_MAX_THREADS, &threads);
     ap_mpm_query(AP_MPMQ_MAX_DAEMONS, &processes);
     int http2_threads = count_http2_threads(server, threads);
-    const char *error = shibgo_load_library(pchild, &worker);
+    const char *error = load_with_slow_monitor(pchild, threads);
     if (!error) {
         shibgo_share_relro(worker.start);
         worker_started = worker.start(shibgo_snapshot(), threads, http2_threads, processes, shibgo_log, shibgo_audit_log());
