@@ -133,7 +133,9 @@ static int carry_out(request_rec *r, shibgo_verdict verdict)
         shibgo_export_from_before_redirect(r);
         return DECLINED;
     }
-    shibgo_export(r, &shibgo_state_of(r)->decision);
+    shibgo_state *state = shibgo_state_of(r);
+    shibgo_export(r, &state->decision);
+    state->exported = apr_array_copy(r->pool, apr_table_elts(r->subprocess_env));
     return OK;
 }
 
@@ -151,15 +153,23 @@ static int fix_up(request_rec *r)
     return carry_out(r, verdict);
 }
 
+static int are_variables_untouched(const request_rec *r, const apr_array_header_t *before)
+{
+    const apr_array_header_t *now = apr_table_elts(r->subprocess_env);
+    if (!before || now->nelts != before->nelts)
+        return 0;
+    return memcmp(now->elts, before->elts, (size_t)now->nelts * (size_t)now->elt_size) == 0;
+}
+
 /* SetEnv and a folder's RewriteRule act after fix_up. A session's variables stand above theirs,
  * which are often a default or an empty copy of a REDIRECT_ variable. */
 static int restore_variables(request_rec *r)
 {
     if (shibgo_verdict_of(r) != SHIBGO_PASS)
         return DECLINED;
-    const shibgo_decision *decision = &shibgo_state_of(r)->decision;
-    if (decision->has_session) {
-        shibgo_export(r, decision);
+    const shibgo_state *state = shibgo_state_of(r);
+    if (state->decision.has_session && !are_variables_untouched(r, state->exported)) {
+        shibgo_export(r, &state->decision);
         shibgo_keep_from_cache(r);
     }
     return DECLINED;

@@ -178,6 +178,7 @@ typedef struct {
     int after_authn;    /* some module has authenticated the request */
     int headers_checked;
     const apr_table_t *sent_headers; /* all, if some are kept from the Require lines; else NULL */
+    const apr_array_header_t *exported; /* a copy of the variables, once ours were set; else NULL */
     int has_filters; /* httpd has started them, for a handler */
     int subrequests_answered;
     int negotiating, trying_route; /* for subrequests to know what they are for */
