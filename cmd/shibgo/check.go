@@ -13,13 +13,14 @@ import (
 	"mod_shibgo/internal/diag"
 	"mod_shibgo/internal/difference"
 	"mod_shibgo/internal/hosting"
-	"mod_shibgo/internal/httpd"
+	"mod_shibgo/internal/terms"
 )
 
 // An examination is what check is asked beside the file.
 type examination struct {
 	noFiles, strict, fetch bool
 	state                  hosting.State
+	serving
 }
 
 func checkCommand() command {
@@ -31,12 +32,15 @@ func checkCommand() command {
 			"An error stops start-up, a warning does not, and a note names a setting that has no effect here, " +
 			"or a difference from mod_shib.\n\n" +
 			"The exit code is 1 if there is an error, or with --strict a warning. " +
-			"To check httpd's directives as well, run httpd -t.",
+			"To check httpd's directives as well, run httpd -t.\n\n" +
+			"With --serve, or if a serve.env lies beside FILE, it checks as shibgo serve does, " +
+			"and so also tells which sites the request map leaves open.",
 		define: func(flags *flag.FlagSet) action {
 			e := new(examination)
 			flags.BoolVar(&e.noFiles, "no-files", false,
 				"skip the files that FILE refers to: keys, metadata, attribute maps and templates")
 			flags.BoolVar(&e.strict, "strict", false, "fail on a warning too")
+			e.defineFlags(flags, "check as shibgo serve would")
 			flags.BoolVar(&e.fetch, "fetch", false, "also try every source that has a URL, and the store; keeps nothing")
 			flags.StringVar(&e.state.Dir, "state-dir", "",
 				"for --fetch: the server's ShibStateDir `DIR`, if it is not "+packagedStateDir)
@@ -61,15 +65,21 @@ func (e *examination) run(args []string) (result, error) {
 		return nil, err
 	}
 	file := args[0]
-	c, messages, err := checkFile(file, e.noFiles)
+	if err := e.notice(file); err != nil {
+		return nil, err
+	}
+	c, messages, err := checkFile(e.terms(), file, e.noFiles)
 	if err != nil {
 		return nil, err
 	}
-	if c == nil {
-		return newCheckResult(file, messages, e.noFiles), nil
+	if c != nil {
+		messages = append(messages, e.review(file, c)...)
+	}
+	if c == nil || diag.Failed(messages) {
+		return e.result(file, messages), nil
 	}
 	messages = append(messages, e.crossCheck(file, c)...)
-	r := newCheckResult(file, append(messages, difference.General()), e.noFiles)
+	r := e.result(file, append(messages, difference.General()))
 	if e.fetch { // a server starts while its sources and its store are away
 		r.Starts = true
 	}
@@ -77,6 +87,12 @@ func (e *examination) run(args []string) (result, error) {
 		r.OK = false
 	}
 	return r, nil
+}
+
+func (e *examination) result(file string, messages []diag.Message) checkResult {
+	r := newCheckResult(file, messages, e.noFiles)
+	r.served = e.serve
+	return r
 }
 
 func (e *examination) crossCheck(file string, c *config.Config) []diag.Message {
@@ -93,8 +109,8 @@ func (e *examination) crossCheck(file string, c *config.Config) []diag.Message {
 }
 
 // checkFile gives no verdict where we may not read a file, since the module reads as root.
-func checkFile(file string, noFiles bool) (c *config.Config, messages []diag.Message, denied error) {
-	c, messages = hosting.CheckFile(httpd.Terms, file, func(path string) ([]byte, error) {
+func checkFile(words *terms.Terms, file string, noFiles bool) (c *config.Config, messages []diag.Message, denied error) {
+	c, messages = hosting.CheckFile(words, file, func(path string) ([]byte, error) {
 		content, err := config.ReadDisk(path)
 		if errors.Is(err, fs.ErrPermission) {
 			denied = diag.Faultf("run as root, or skip the files that the configuration refers to with --no-files", "you may not read %s", path)
@@ -141,6 +157,8 @@ type checkResult struct {
 	Warnings int       `json:"warnings"`
 	Notes    int       `json:"notes"`
 	Messages []finding `json:"messages"`
+
+	served bool // it is `shibgo serve` that would start
 }
 
 func newCheckResult(file string, messages []diag.Message, noFiles bool) checkResult {
@@ -170,17 +188,21 @@ func (r checkResult) print(p printer) {
 }
 
 func (r checkResult) outcome() string {
+	server := "The module"
+	if r.served {
+		server = "shibgo serve"
+	}
 	switch {
 	case !r.Starts:
-		return "The module would refuse to start."
+		return server + " would refuse to start."
 	case r.Errors > 0:
-		return "The module would start, but without what has failed."
+		return server + " would start, but without what has failed."
 	case !r.OK:
 		return "No warning stops start-up, but --strict allows none."
 	case r.NoFiles:
 		return "Nothing in this file stops start-up; the files that it refers to were not read."
 	}
-	return "The module would start."
+	return server + " would start."
 }
 
 // unusable is the answer of any other command to a configuration that would stop start-up.

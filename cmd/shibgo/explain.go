@@ -23,10 +23,7 @@ type question struct {
 	siteID, authType, expect string
 	settings                 []mapper.Setting
 	running                  hosting.State // Dir is empty unless a server's metadata is to be used
-
-	serve     bool // it is `shibgo serve` that decides, and not the module
-	sites     originList
-	serveFile string // where those were read
+	serving
 }
 
 func explainCommand() command {
@@ -41,8 +38,7 @@ With --serve, or if a serve.env lies beside FILE, it decides as shibgo serve wou
 		define: func(flags *flag.FlagSet) action {
 			q := new(question)
 			flags.BoolVar(&q.noFiles, "no-files", false, "skip keys, certificates, attribute maps and templates; local metadata is still read, without its signature being checked")
-			flags.BoolVar(&q.serve, "serve", false, "decide as shibgo serve would")
-			flags.Var(&q.sites, "site", "as with that command's --site `URL`; repeatable")
+			q.defineFlags(flags, "decide as shibgo serve would")
 			flags.StringVar(&q.siteID, "site-id", "", "as with ShibSiteId `ID`")
 			flags.StringVar(&q.authType, "auth-type", "", "as with AuthType `TYPE` and a Require line that asks for a user")
 			flags.BoolVar(&q.allGranted, "all-granted", false, "as with Require all granted")
@@ -96,6 +92,11 @@ func (q *question) run(args []string) (result, error) {
 	if err != nil {
 		return nil, err
 	}
+	if !q.describesHttpd() && q.siteID == "" {
+		if err := q.notice(args[0]); err != nil {
+			return nil, err
+		}
+	}
 	c, refusal, err := q.load(args[0])
 	if c == nil {
 		return refusal, err
@@ -111,9 +112,6 @@ func (q *question) run(args []string) (result, error) {
 }
 
 func (q *question) explain(file string, c *config.Config, request *httpd.Request) (*explanation, error) {
-	if err := q.noticeService(file); err != nil {
-		return nil, err
-	}
 	if q.serve {
 		return q.rehearseService(c, &request.Request)
 	}
@@ -140,7 +138,7 @@ func (q *question) load(file string) (c *config.Config, refusal result, err erro
 			return nil, nil, err
 		}
 	}
-	c, messages, err := checkFile(file, q.noFiles)
+	c, messages, err := checkFile(q.terms(), file, q.noFiles)
 	if c == nil && err == nil {
 		refusal = unusable(file, messages)
 	}

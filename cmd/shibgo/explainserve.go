@@ -1,11 +1,7 @@
 package main
 
 import (
-	"fmt"
 	"net/http"
-	"path/filepath"
-	"regexp"
-	"strings"
 
 	"mod_shibgo/internal/config"
 	"mod_shibgo/internal/diag"
@@ -14,36 +10,6 @@ import (
 	"mod_shibgo/internal/sp"
 	"mod_shibgo/internal/sp/exchange"
 )
-
-// siteFlag finds a --site in a line of the serveFile that is no comment.
-var siteFlag = regexp.MustCompile(`[\s"'=]--?site[\s=]+([^\s"']+)`)
-
-// noticeService has a site explained as `shibgo serve` would decide, if init wrote it for that.
-func (q *question) noticeService(file string) error {
-	dir := filepath.Dir(file)
-	q.serve = q.serve || len(q.sites) > 0
-	if !q.serve && (q.describesHttpd() || q.siteID != "" || taken(filepath.Join(dir, httpdFile))) {
-		return nil
-	}
-	name := filepath.Join(dir, serveFile)
-	if len(q.sites) > 0 || !taken(name) {
-		return nil
-	}
-	content, err := config.ReadDisk(name)
-	if err != nil {
-		return err
-	}
-	q.serve, q.serveFile = true, name
-	for line := range strings.Lines(string(content)) {
-		line, _, _ = strings.Cut(line, "#")
-		for _, found := range siteFlag.FindAllStringSubmatch(" "+line, -1) {
-			if err := q.sites.Set(found[1]); err != nil {
-				return fmt.Errorf("%s has a faulty --site: %w", name, err)
-			}
-		}
-	}
-	return nil
-}
 
 // rehearseService has the judge of `shibgo serve` decide a request.
 func (q *question) rehearseService(c *config.Config, r *exchange.Request) (*explanation, error) {
