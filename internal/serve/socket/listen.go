@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"net"
 	"os"
+	"path/filepath"
 	"syscall"
 )
 
@@ -29,6 +30,9 @@ func Listen(a Address, owner Owner, limit int) (net.Listener, error) {
 }
 
 func listenUnix(path string, owner Owner) (net.Listener, error) {
+	if err := makeFolder(filepath.Dir(path)); err != nil {
+		return nil, err
+	}
 	if err := removeLeftover(path); err != nil {
 		return nil, err
 	}
@@ -43,6 +47,16 @@ func listenUnix(path string, owner Owner) (net.Listener, error) {
 		return nil, err
 	}
 	return listener, nil
+}
+
+// makeFolder makes one that is missing, as those below /run are after each boot. Everyone may enter
+// it, since the socket's own mode says who can connect.
+func makeFolder(path string) error {
+	defer syscall.Umask(syscall.Umask(0))
+	if err := os.Mkdir(path, 0o755); !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return nil
 }
 
 // removeLeftover removes the socket of a process that was killed, and nothing else.

@@ -2,8 +2,10 @@ package socket
 
 import (
 	"net"
+	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -47,4 +49,18 @@ func TestOnlyADeadSocketIsReplaced(t *testing.T) {
 	require.NoError(t, err)
 	assert.NoError(t, listener.Close())
 	assert.NoFileExists(t, address.Name)
+}
+
+func TestAMissingFolderIsMadeForASocket(t *testing.T) {
+	dir, nobody := filepath.Join(t.TempDir(), "run"), Owner{UID: -1, GID: -1}
+	_, err := Listen(Address{Network: "unix", Name: filepath.Join(dir, "deeper", "s")}, nobody, 1)
+	assert.ErrorIs(t, err, os.ErrNotExist)
+
+	defer syscall.Umask(syscall.Umask(0o077))
+	listener, err := Listen(Address{Network: "unix", Name: filepath.Join(dir, "s")}, nobody, 1)
+	require.NoError(t, err)
+	defer listener.Close()
+	info, err := os.Stat(dir)
+	require.NoError(t, err)
+	assert.Equal(t, os.FileMode(0o755), info.Mode().Perm())
 }
