@@ -111,7 +111,7 @@ func TestDecryptionFailsWithOneError(t *testing.T) {
 		good + strings.Repeat(encryptedKey, maxEncryptedKeys):                                                 "9 EncryptedKey",
 		replaced(t, good, RSAOAEP, XEncNamespace+"rsa-1_5"):                                                   "rsa-1_5",
 		replaced(t, good, "aes128", "aes256"):                                                                 "needs 32",
-		replaced(t, good, encryptedKey, must(Encrypter{Key: lazyRSA("third")().Public()}.wrap(key))):                 "none of our keys",
+		replaced(t, good, encryptedKey, must(Encrypter{Key: lazyRSA("third")().Public()}.wrap(key))):          "none of our keys",
 		encryptedData(cbc, "", `<xenc:CipherData><xenc:CipherReference URI="absent.bin"/></xenc:CipherData>`): "no CipherValue",
 		message(AES128GCM, flipped(seal(AES128GCM, assertion), 1)):                                            "authentication failed",
 		message(AES128GCM, make([]byte, 5)):                                                                   "authentication failed",

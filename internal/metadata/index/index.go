@@ -81,8 +81,8 @@ func (s *indexSummary) context(offset int64) []byte {
 // An index is an open index file.
 type index struct {
 	indexSummary
-	file    *os.File
-	store   *store
+	file  *os.File
+	store *store
 }
 
 // openIndex opens the provider's current index. The caller defers close.
