@@ -14,6 +14,7 @@ const (
 	away                        // the store cannot answer
 	full                        // the store may have no room
 	forgetting                  // what the store acknowledges may be lost
+	peerDown                    // calls on the back channel may fail
 	conditions
 )
 

@@ -1,14 +1,11 @@
 package main
 
 import (
-	"fmt"
+	"cmp"
 	"math/rand/v2"
 	"strings"
-	"sync"
 	"time"
 
-	"mod_shibgo/internal/saml"
-	"mod_shibgo/internal/testbed/testidp"
 	"mod_shibgo/internal/testbed/testsite"
 )
 
@@ -28,7 +25,7 @@ type link struct {
 
 // send makes an exchange without judging it.
 func (l *link) send(why purpose, r testsite.Request) *exchange {
-	x := &exchange{purpose: why, span: span{from: time.Now()}}
+	x := &exchange{purpose: why, port: l.Port, span: span{from: time.Now()}}
 	if x.idleSince = x.from; l.Connected() {
 		x.idleSince = l.lastUsed
 	}
@@ -42,11 +39,13 @@ func (l *link) send(why purpose, r testsite.Request) *exchange {
 type driver struct {
 	name   string
 	site   *testsite.Site
+	peer   *peer
 	tally  *tally
 	random *rand.Rand
 	links  []*link
 	// pinned keeps the connections, and so the workers.
-	pinned bool
+	pinned      bool
+	hasHtaccess bool
 
 	users  [usersPerDriver]*session
 	ended  []*session
@@ -64,11 +63,18 @@ func (d *driver) hangUp() {
 }
 
 func (d *driver) ask(s *session, why purpose, r testsite.Request) *exchange {
+	return d.record(s, d.send(why, r))
+}
+
+func (d *driver) send(why purpose, r testsite.Request) *exchange {
 	l := d.anyLink()
 	if !d.pinned && d.oneIn(50) {
 		l.Close()
 	}
-	x := l.send(why, r)
+	return l.send(why, r)
+}
+
+func (d *driver) record(s *session, x *exchange) *exchange {
 	d.tally.record(s, x)
 	if !x.answered() {
 		time.Sleep(2 * time.Millisecond) // else an outage, in which replies are quickest, would make up most of the run
@@ -101,10 +107,16 @@ func (d *driver) step() error {
 
 func (d *driver) visit(s *session) {
 	why, path := securePage, testsite.Secure
-	if d.oneIn(5) {
+	switch roll := d.random.IntN(10); {
+	case roll < 2:
 		why, path = staffPage, testsite.Staff
+	case roll < 4:
+		why, path = mappedPage, mappedPath
+	case roll < 5 && d.hasHtaccess:
+		why, path = htaccessPage, htaccessPath
 	}
-	d.ask(s, why, testsite.Request{Target: path, Cookie: s.cookie})
+	x := d.ask(s, why, testsite.Request{Target: path, Cookie: s.cookie})
+	s.id = cmp.Or(s.id, x.Header.Get(sessionHeader))
 }
 
 func (d *driver) visitPublic(s *session) {
@@ -134,109 +146,8 @@ func (d *driver) replay(s *session) {
 	if len(d.ended) > 0 && d.oneIn(2) {
 		s = d.ended[d.random.IntN(len(d.ended))]
 	}
+	defer d.peer.expect(s)()
 	d.ask(s, replay, s.response)
-}
-
-func (d *driver) logIn(user int) (err error) {
-	if d.users[user], err = d.newSession(user, 0); d.users[user] != nil {
-		d.visit(d.users[user])
-	}
-	return err
-}
-
-// newSession returns nil if the site did not take the login. Ballast makes the session larger by so many bytes.
-func (d *driver) newSession(user, ballast int) (*session, error) {
-	d.logins++
-	name, mark := fmt.Sprintf("%s-%d@example.org", d.name, user), fmt.Sprintf("%s-login-%d", d.name, d.logins)
-	wanted := testsite.Secure + "?" + mark
-	start := d.ask(new(session), securePage, testsite.Request{Target: wanted})
-	if !d.tally.model.sendsToIdP(start) {
-		return nil, nil
-	}
-	s, affiliation := &session{standing: live, nameID: "_" + mark, staff: d.oneIn(2)}, "student@example.org"
-	if s.staff {
-		affiliation = "staff@example.org"
-	}
-	s.identity = strings.Join([]string{name, affiliation, mark}, " ")
-	options := testidp.Options{NameID: saml.NameID{Value: s.nameID}, Attributes: []testidp.Attribute{
-		{Name: testidp.EPPN, Values: []string{name}},
-		{Name: testsite.Affiliation, Values: []string{affiliation}},
-		{Name: testsite.Entitlement, Values: []string{mark + strings.Repeat("x", ballast)}},
-	}}
-	if d.oneIn(10) {
-		options.EncryptAssertion = d.site.Key.Encrypter()
-	}
-	var err error
-	if s.response, err = d.site.Answer(start.Header.Get("Location"), options); err != nil {
-		return nil, err
-	}
-	if d.settle(s, d.post(s.response), wanted, start.from); s.cookie == "" {
-		return nil, nil
-	}
-	return s, nil
-}
-
-// post sends a response, and now and then sends it twice at once, to two nodes if there are two.
-func (d *driver) post(response testsite.Request) []*exchange {
-	if d.pinned || !d.oneIn(4) {
-		return []*exchange{d.anyLink().send(login, response)}
-	}
-	rival := &link{Client: testsite.Client{Port: d.links[len(d.links)-1].Port}}
-	defer rival.Close()
-	both := make([]*exchange, 2)
-	var racing sync.WaitGroup
-	for i, l := range []*link{d.links[0], rival} {
-		racing.Go(func() { both[i] = l.send(login, response) })
-	}
-	racing.Wait()
-	return both
-}
-
-// settle judges the posts of one response. The one that got the session, or else one that may
-// have used up the response without an answer, is the login, and the other is a replay.
-func (d *driver) settle(s *session, posts []*exchange, wanted string, begun time.Time) {
-	if last := len(posts) - 1; posts[0].Session() == "" && (posts[last].Session() != "" || !posts[last].answered()) {
-		posts[0], posts[last] = posts[last], posts[0]
-	}
-	s.cookie, s.made = posts[0].Session(), posts[0].span
-	for i, x := range posts {
-		if x.wanted, x.begun = wanted, begun; i > 0 {
-			x.purpose = replay
-		}
-		d.tally.record(s, x)
-	}
-}
-
-func (d *driver) logOut(user int) error {
-	s := d.users[user]
-	if err := d.end(s); err != nil {
-		return err
-	}
-	if d.visit(s); s.standing != ended {
-		return nil
-	}
-	d.users[user] = nil
-	if len(d.ended) < endedKept {
-		d.ended = append(d.ended, s)
-	} else {
-		d.ended[d.random.IntN(endedKept)] = s
-	}
-	return nil
-}
-
-// end tries to end a session, as its user or, without the cookie, as the IdP.
-func (d *driver) end(s *session) error {
-	why, request := localLogout, testsite.Request{Target: handlers + "/Logout", Cookie: s.cookie}
-	if d.oneIn(4) {
-		message := d.site.IdP.LogoutRequest(testsite.Origin+handlers+"/SLO/Redirect", testidp.Options{NameID: saml.NameID{Value: s.nameID}})
-		location, err := message.URL()
-		if err != nil {
-			return err
-		}
-		why, request = idpLogout, testsite.Request{Target: strings.TrimPrefix(location, testsite.Origin)}
-	}
-	s.loggedOut(d.ask(s, why, request))
-	return nil
 }
 
 // rollCall tries every session that the driver knows.

@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"io"
-	"math/rand/v2"
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -22,9 +22,8 @@ import (
 func against(t *testing.T, handler http.HandlerFunc) *scenario {
 	server := httptest.NewServer(handler)
 	t.Cleanup(server.Close)
-	s := &scenario{site: &testsite.Site{IdP: testidp.New("idp.example.org")}, random: rand.New(rand.NewPCG(1, 1)), ctx: context.Background()}
-	s.model = &model{idp: s.site.IdP}
-	s.tally = &tally{model: s.model}
+	s := plan{}.scenario(&testsite.Site{IdP: testidp.New("idp.example.org")}, "event", "embedded", 1)
+	s.ctx, s.peer = context.Background(), new(peer)
 	s.nodes = []*node{httpdNode(&testhttpd.Server{Dir: t.TempDir(), Port: server.Listener.Addr().(*net.TCPAddr).Port})}
 	return s
 }
@@ -70,4 +69,26 @@ func TestOneOfTwoPostsMayWin(t *testing.T) {
 		s.newDriver("user").settle(new(session), []*exchange{got(login, c.first), got(login, c.second)}, "/wanted", seconds(99, 99).from)
 		assert.ErrorIs(t, errors.Join(s.tally.wrongReplies()...), c.want, name)
 	}
+}
+
+func TestTheReportSumsOverSeeds(t *testing.T) {
+	site := &testsite.Site{}
+	var scenarios []*scenario
+	for seed := range uint64(2) {
+		for i, store := range []string{"embedded", "redis"} {
+			s := plan{}.scenario(site, "event", store, seed)
+			s.tally.figures.requests, s.memory.growth = 100*(i+1)+int(seed), float64(i)+float64(seed)
+			scenarios = append(scenarios, s)
+		}
+	}
+	var out strings.Builder
+	report(&out, scenarios)
+	assert.Regexp(t, `requests +201 +401 +602\n`, out.String())
+	assert.Regexp(t, `leak test, MB +1.0 +2.0 +2.0\n`, out.String())
+}
+
+func TestTheLongRunMakesTenMillionRequests(t *testing.T) {
+	scenarios, err := plan{size: longRun}.scenarios(allMPMs, allStores)
+	require.NoError(t, err)
+	assert.GreaterOrEqual(t, len(scenarios)*longRun.requests, 10_000_000)
 }

@@ -19,17 +19,35 @@ type fault struct {
 	inject func() error
 }
 
+// schedule lists the faults of all rounds, in seeded order unless the command line gives one.
+func (s *scenario) schedule() (faults []fault, err error) {
+	for _, name := range s.only {
+		known := s.repertoire(0)
+		at := slices.IndexFunc(known, func(f fault) bool { return f.name == name })
+		if at < 0 {
+			return nil, fmt.Errorf("this scenario has no fault %q", name)
+		}
+		faults = append(faults, known[at])
+	}
+	for round := 0; round < s.rounds && s.only == nil; round++ {
+		batch := s.repertoire(round)
+		s.random.Shuffle(len(batch), func(i, j int) { batch[i], batch[j] = batch[j], batch[i] })
+		faults = append(faults, batch...)
+	}
+	return faults, nil
+}
+
 // repertoire lists the faults of a round. Redis has one replica, so it fails over in the first only.
 func (s *scenario) repertoire(round int) []fault {
 	faults := []fault{
-		{"graceful restart", s.restartGracefully}, {"kill workers", s.killWorkers}, {"kill keeper", s.killKeeper},
-		{"kill httpd", s.killNode}, {"flood", s.flood},
+		{"flood", s.flood}, {"faulty reload", s.reloadFaulty}, {"change rule", s.changeRule}, {"break rule", s.breakRule},
+		{"hang peer", s.hangPeer}, {"kill peer", s.killPeer},
 	}
 	if s.mpm == proxy {
-		faults = []fault{
-			{"reloads", s.reloadOften}, {"faulty reload", s.reloadFaulty}, {"restart", s.restart},
-			{"kill shibgo", s.killNode}, {"flood", s.flood},
-		}
+		faults = append(faults, fault{"reloads", s.reloadOften}, fault{"restart", s.restart}, fault{"kill shibgo", s.killNode})
+	} else {
+		faults = append(faults, fault{"graceful restart", s.restartGracefully}, fault{"kill workers", s.killWorkers},
+			fault{"kill keeper", s.killKeeper}, fault{"kill httpd", s.killNode})
 	}
 	if s.redis == nil {
 		return append(faults, fault{"fill store", s.fillStore})
@@ -49,9 +67,10 @@ func (s *scenario) awaitExit(node *testhttpd.Server, pids []int) error {
 	})
 }
 
-func (s *scenario) restartGracefully() error {
+func (s *scenario) restartGracefully() error { return s.reload(s.anyNode(), true) }
+
+func (s *scenario) replaceWorkers(node *testhttpd.Server) error {
 	defer s.model.begin(dropping)() // httpd closes idle connections
-	node := s.anyNode().httpd
 	old := node.PIDs().Workers
 	if err := node.Graceful(); err != nil {
 		return err
@@ -124,7 +143,7 @@ func (s *scenario) flood() error {
 }
 
 // storeSize leaves room for the users' sessions, and for remembering all their responses, logouts and ended sessions.
-func (s *scenario) storeSize() int { return 2<<20 + 60*s.requests }
+func (s *scenario) storeSize() int { return 4<<20 + 60*s.requests }
 
 // fillStore adds ever smaller sessions until the users' logins are refused too, and then ends them.
 func (s *scenario) fillStore() error {
@@ -134,7 +153,7 @@ func (s *scenario) fillStore() error {
 	var fillers []*session
 	added := 0
 	for ballast := 64 << 10; s.tally.now().unavailable < before.unavailable+100 && s.ctx.Err() == nil; {
-		filler, err := d.newSession(len(fillers), ballast)
+		filler, err := d.newSession(len(fillers), byPost, ballast)
 		switch {
 		case err != nil:
 			return err

@@ -4,31 +4,32 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
 	"fmt"
 	"hash/fnv"
-	"io"
 	"math/rand/v2"
 	"os"
 	"os/signal"
+	"runtime"
+	"runtime/debug"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
-	"text/tabwriter"
 	"time"
 
 	"mod_shibgo/internal/testbed/testidp"
 	"mod_shibgo/internal/testbed/testsite"
 )
 
-// plan says how much each scenario does.
-type plan struct {
-	build   string
-	verbose bool
+var allMPMs, allStores = []string{"event", "worker", "prefork", proxy}, []string{"embedded", "redis"}
 
+// size says how much each scenario does.
+type size struct {
 	requests  int // at least, in all
 	leakSize  int // requests in the leak test
 	floodSize int // requests in a flood
@@ -37,9 +38,31 @@ type plan struct {
 	// leakAllowance is what a process may gain, in MB, after the first third of the leak test.
 	// In a short one, Go's heap has yet to reach its working size.
 	leakAllowance float64
+
+	// These are the defaults of their flags.
+	seeds string
+	limit time.Duration
+}
+
+var (
+	shortRun = size{requests: 10_000, leakSize: 2_400, floodSize: 900, rounds: 1, leakAllowance: 16, seeds: "1", limit: 15 * time.Minute}
+	usualRun = size{requests: 180_000, leakSize: 45_000, floodSize: 20_000, rounds: 2, leakAllowance: 4, seeds: "1", limit: time.Hour}
+	longRun  = size{requests: 420_000, leakSize: 90_000, floodSize: 20_000, rounds: 2, leakAllowance: 4, seeds: "1,2,3", limit: 6 * time.Hour}
+)
+
+// plan is what the command line says.
+type plan struct {
+	size
+	build          string
+	short, verbose bool
+	only           []string // the faults to make, in order; nil for all
 }
 
 func main() {
+	// The servers are to have the CPUs. Idle threads that look for work and frequent collections
+	// would cost the driver more than its requests do.
+	runtime.GOMAXPROCS(max(runtime.NumCPU()/4, 1))
+	debug.SetGCPercent(400)
 	if err := run(); err != nil {
 		fmt.Fprintln(os.Stderr, "soak failed:", err)
 		os.Exit(1)
@@ -47,102 +70,104 @@ func main() {
 }
 
 func run() error {
-	p := plan{requests: 180_000, leakSize: 45_000, floodSize: 20_000, rounds: 2, leakAllowance: 4}
+	p := plan{size: usualRun}
 	flag.StringVar(&p.build, "build", "build", "the `folder` with mod_shibgo.so, libshibgo.so and shibgo")
 	flag.BoolVar(&p.verbose, "v", false, "print each fault when it is over")
-	short := flag.Bool("short", false, "make each fault once, with few requests")
-	mpms := flag.String("mpm", "event,worker,prefork,"+proxy, "the MPMs, where "+proxy+" is shibgo serve as a proxy")
-	stores := flag.String("store", "embedded,redis", "the stores")
-	seed := flag.Uint64("seed", 1, "decides the order of the faults and what each user does")
-	limit := flag.Duration("limit", 15*time.Minute, "fail if the run takes longer")
+	flag.BoolVar(&p.short, "short", false, "make each fault once, with few requests")
+	long := flag.Bool("long", false, "make ten million requests, with three seeds")
+	mpms := flag.String("mpm", strings.Join(allMPMs, ","), "the MPMs, where "+proxy+" is shibgo serve as a proxy")
+	stores := flag.String("store", strings.Join(allStores, ","), "the stores")
+	seeds := flag.String("seed", "", "the seeds, each of which decides the order of the faults and what each user does")
+	only := flag.String("fault", "", "make only these faults, in this order, by the names that -v prints")
+	limit := flag.Duration("limit", 0, "fail if the run takes longer")
 	flag.Parse()
-	if *short {
-		p.requests, p.leakSize, p.floodSize, p.rounds = 10_000, 2_400, 900, 1
-		p.leakAllowance = 16
+	if *long {
+		p.size = longRun
 	}
+	if p.short {
+		p.size = shortRun
+	}
+	if *only != "" {
+		p.only = strings.Split(*only, ",")
+	}
+	p.seeds, p.limit = cmp.Or(*seeds, p.seeds), cmp.Or(*limit, p.limit)
+
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	ctx, cancel := context.WithTimeoutCause(ctx, *limit, fmt.Errorf("the run has taken more than %v", *limit))
+	ctx, cancel := context.WithTimeoutCause(ctx, p.limit, fmt.Errorf("the run has taken more than %v", p.limit))
 	defer cancel()
 
-	scenarios, err := p.scenarios(strings.Split(*mpms, ","), strings.Split(*stores, ","), *seed)
+	scenarios, err := p.scenarios(strings.Split(*mpms, ","), strings.Split(*stores, ","))
 	if err != nil {
 		return err
 	}
 	began := time.Now()
 	err = runAll(ctx, scenarios)
-	total := report(os.Stdout, scenarios)
-	fmt.Printf("\n%d requests in %v, with seed %d\n", total, time.Since(began).Round(time.Second), *seed)
+	fmt.Println()
+	report(os.Stdout, scenarios)
+	fmt.Printf("\n%.0f requests in %v, with the seeds %s; the driver took %v of CPU\n",
+		merge(scenarios)[0].value, time.Since(began).Round(time.Second), p.seeds, ownCPU().Round(time.Second/10))
 	return err
 }
 
-// scenarios seeds each by its name, so that it can be repeated alone.
-func (p plan) scenarios(mpms, stores []string, seed uint64) (all []*scenario, err error) {
+func ownCPU() time.Duration {
+	var used syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &used) // it cannot fail with these arguments
+	return time.Duration(used.Utime.Nano() + used.Stime.Nano())
+}
+
+func (p plan) scenarios(mpms, stores []string) (all []*scenario, err error) {
 	site := testsite.New(testidp.NewECKey())
-	for _, store := range stores {
-		for _, mpm := range mpms {
-			s := &scenario{plan: p, mpm: mpm, store: store, site: site}
-			if !slices.Contains([]string{"event", "worker", "prefork", proxy}, mpm) || store != "embedded" && store != "redis" {
-				return nil, fmt.Errorf("%v is unknown: the MPMs are event, worker, prefork and serve, and the stores embedded and redis", s)
+	for text := range strings.SplitSeq(p.seeds, ",") {
+		seed, err := strconv.ParseUint(text, 10, 64)
+		if err != nil {
+			return nil, fmt.Errorf("the seed %q is not a number", text)
+		}
+		for _, store := range stores {
+			for _, mpm := range mpms {
+				if !slices.Contains(allMPMs, mpm) || !slices.Contains(allStores, store) {
+					return nil, fmt.Errorf("%s/%s is unknown: the MPMs are event, worker, prefork and serve, "+
+						"and the stores embedded and redis", mpm, store)
+				}
+				all = append(all, p.scenario(site, mpm, store, seed))
 			}
-			name := fnv.New64()
-			fmt.Fprint(name, s)
-			s.random = rand.New(rand.NewPCG(seed, name.Sum64()))
-			all = append(all, s)
 		}
 	}
 	return all, nil
 }
 
+// scenario is seeded by its name too, so that it can be repeated alone.
+func (p plan) scenario(site *testsite.Site, mpm, store string, seed uint64) *scenario {
+	s := &scenario{plan: p, mpm: mpm, store: store, seed: seed, site: site, model: &model{idp: site.IdP}}
+	s.tally = &tally{model: s.model}
+	name := fnv.New64()
+	fmt.Fprint(name, s)
+	s.random = rand.New(rand.NewPCG(seed, name.Sum64()))
+	return s
+}
+
 // runAll runs three scenarios at a time, since each spends much of its time waiting out faults.
+// A failure is printed at once, for in a long run the end is far.
 func runAll(ctx context.Context, scenarios []*scenario) error {
 	errs, turns := make([]error, len(scenarios)), make(chan struct{}, 3)
 	var running sync.WaitGroup
 	for i, s := range scenarios {
 		turns <- struct{}{}
+		if ctx.Err() != nil {
+			errs[i] = context.Cause(ctx)
+			break
+		}
 		running.Go(func() {
 			defer func() { <-turns }()
+			began := time.Now()
 			if err := s.run(ctx); err != nil {
-				errs[i] = fmt.Errorf("\n%v:\n%w", s, err)
+				fmt.Printf("FAIL %v\n%v\n", s, err)
+				errs[i] = fmt.Errorf("%v", s)
+				return
 			}
+			fmt.Printf("ok   %-25v %7d requests in %v\n", s, s.tally.now().requests, time.Since(began).Round(time.Second))
 		})
 	}
 	running.Wait()
 	return errors.Join(errs...)
-}
-
-// report prints a column for each scenario, and returns the number of all requests.
-func report(w io.Writer, scenarios []*scenario) (total int) {
-	var lines []string
-	for _, s := range scenarios {
-		total += s.tally.now().requests
-		for i, row := range s.rows() {
-			if i == len(lines) {
-				lines = append(lines, fmt.Sprintf("%-28s\t", row.name))
-			}
-			lines[i] += fmt.Sprint(row.value, "\t")
-		}
-	}
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', tabwriter.AlignRight)
-	fmt.Fprintln(table, strings.Join(lines, "\n"))
-	table.Flush()
-	return total
-}
-
-type row struct {
-	name  string
-	value any
-}
-
-func (s *scenario) rows() []row {
-	f := s.tally.now()
-	return []row{
-		{"MPM", s.mpm}, {"store", s.store}, {"requests", f.requests},
-		{"  protected pages served", f.pages}, {"  refused with 403", f.denials}, {"  public pages", f.public},
-		{"  logins", f.logins}, {"  logouts", f.logouts}, {"  ended sessions shut out", f.shutOut}, {"  replays refused", f.replays},
-		{"  sent to the IdP", f.redirects}, {"  503", f.unavailable}, {"  connections lost", f.dropped},
-		{"faults made", s.faults}, {"stalls of the machine", s.stalls}, {"slowest 503, ms", f.slowest503.Milliseconds()},
-		{"growth in the leak test, MB", fmt.Sprintf("%.1f", s.memory.growth)}, {"largest process, MB", fmt.Sprintf("%.1f", s.memory.largest)},
-		{"seconds", int(s.took.Seconds())}, {"wrong replies", len(s.tally.wrongReplies())},
-	}
 }

@@ -48,8 +48,8 @@ func lost(err error) *exchange {
 
 func TestVerdicts(t *testing.T) {
 	idp := testidp.New("idp.example.org")
-	logoutAnswer := func(status string) testsite.Reply {
-		location, err := idp.LogoutResponse(idp.URL+"/slo", testidp.Request{}, testidp.Options{Status: saml.Status{Code: status}}).URL()
+	logoutAnswer := func(status saml.Status) testsite.Reply {
+		location, err := idp.LogoutResponse(idp.URL+"/slo", testidp.Request{}, testidp.Options{Status: status}).URL()
 		require.NoError(t, err)
 		return reply(302, "Location", location)
 	}
@@ -65,7 +65,7 @@ func TestVerdicts(t *testing.T) {
 		accepted      = reply(302, "Set-Cookie", "_shibsession_1=abc; path=/", "Location", testsite.Origin+"/wanted")
 		sentHome      = reply(302, "Set-Cookie", "_shibsession_1=abc; path=/", "Location", testsite.Origin+"/")
 		waits         = reply(503, "Retry-After", "5", "Set-Cookie", cleared)
-		declined      = got(idpLogout, logoutAnswer("urn:example:no"))
+		declined      = got(idpLogout, logoutAnswer(saml.Status{Code: "urn:example:no", SubCode: saml.StatusPartialLogout}))
 		now, earlier  = seconds(95, 105), seconds(10, 20)
 		outage        = when{shaky: now, away: now}
 	)
@@ -107,15 +107,15 @@ func TestVerdicts(t *testing.T) {
 		{"replay refused", alice, got(replay, reply(500)), nil, nil},
 		{"replay accepted", alice, got(replay, accepted), when{shaky: now}, errTwice},
 		{"replay record lost in a failover", alice, got(replay, accepted), when{forgetting: earlier}, nil},
-		{"logout", alice, got(localLogout, reply(200, "Set-Cookie", cleared)), nil, nil},
+		{"logout", alice, got(localLogout, reply(302, "Set-Cookie", cleared, "Location", afterLogout)), nil, nil},
 		{"logout fails", alice, got(localLogout, reply(500, "Set-Cookie", cleared)), nil, errUnexpected},
 		{"logout waits", alice, got(localLogout, waits), outage, nil},
 		{"logout waits, and keeps the cookie", alice, got(localLogout, busy), outage, errCookieKept},
 		{"logout claimed early", alice, got(localLogout, reply(200, "Set-Cookie", cleared)), outage, errWhileAway},
-		{"IdP asks again in vain", &session{standing: unsure}, declined, when{shaky: now}, errUnexpected},
+		{"IdP asks again in vain", &session{standing: unsure}, declined, when{shaky: now}, errPartial},
 		{"IdP names a login lost in a failover", alice, declined, when{forgetting: earlier}, nil},
-		{"IdP's logout confirmed", alice, got(idpLogout, logoutAnswer(saml.StatusSuccess)), nil, nil},
-		{"IdP's logout denied", alice, got(idpLogout, logoutAnswer("urn:example:no")), nil, errUnexpected},
+		{"IdP's logout confirmed", alice, got(idpLogout, logoutAnswer(saml.Status{})), nil, nil},
+		{"IdP's logout denied", alice, got(idpLogout, logoutAnswer(saml.Status{Code: "urn:example:no"})), nil, errUnexpected},
 
 		{"public page in an outage", alice, got(publicPage, pageFor("")), outage, nil},
 		{"public page refused", alice, got(publicPage, busy), outage, errPublic},

@@ -15,6 +15,7 @@ type server interface {
 	Kill() error
 	Close() error
 	Log() string
+	WriteFile(name, content string) error
 }
 
 // A node is one server of a site. Either httpd or proxy is set.
@@ -33,7 +34,7 @@ func (s *scenario) startNode(store string) (*node, error) {
 	}
 	options := s.site.Node(s.build, s.mpm, store)
 	options.Modules, options.Config = []string{"headers"}, options.Config+siteConfig
-	options.Files["htdocs"+testsite.Staff] = testsite.Page
+	s.furnish(options.Files)
 	if store == "" {
 		options.Config += fmt.Sprintf("ShibStoreSize %d\n", s.storeSize())
 	}

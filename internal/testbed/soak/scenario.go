@@ -19,25 +19,19 @@ const (
 	redisLag = time.Second
 )
 
-const siteConfig = `<Location /staff>
-AuthType shibboleth
-ShibRequestSetting requireSession 1
-Require shib-attr affiliation staff@example.org
-AuthzSendForbiddenOnFailure On
-</Location>
-Header set ` + identityHeader + ` "expr=%{REMOTE_USER} %{reqenv:affiliation} %{reqenv:entitlement}" "expr=-n '%{REMOTE_USER}%{reqenv:entitlement}'"
-`
-
 // A scenario is the run on one store, and on one MPM or the proxy.
 type scenario struct {
 	plan
 	mpm, store string
+	seed       uint64
 	site       *testsite.Site
 	random     *rand.Rand
 
 	model   *model
 	tally   *tally
 	nodes   []*node
+	peer    *peer
+	rule    rule             // of the access files
 	backEnd *httptest.Server // of the proxy
 	redis   *replicated      // nil with the embedded store
 
@@ -47,31 +41,29 @@ type scenario struct {
 	faults int
 	stalls int
 	memory memory
-	took   time.Duration
 }
 
-func (s *scenario) String() string { return s.mpm + "/" + s.store }
+func (s *scenario) String() string { return fmt.Sprintf("%s/%s, seed %d", s.mpm, s.store, s.seed) }
 
 // run returns what went wrong, if anything did.
 func (s *scenario) run(ctx context.Context) error {
-	began := time.Now()
 	s.ctx, s.stop = context.WithCancelCause(ctx)
 	defer s.stop(nil)
-	s.model = &model{idp: s.site.IdP}
-	s.tally = &tally{model: s.model}
 	err := s.setUp()
 	if err == nil {
 		err = s.exercise()
 	}
 	err = errors.Join(s.verdict(), err)
-	s.took = time.Since(began)
 	if f := s.tally.now(); s.verbose && f.unavailable > 0 {
-		fmt.Printf("%-17v the slowest 503 took %v: %s\n", s, f.slowest503.Round(time.Millisecond), f.slowestWas)
+		fmt.Printf("%-25v the slowest 503 took %v: %s\n", s, f.slowest503.Round(time.Millisecond), f.slowestWas)
 	}
 	return errors.Join(err, s.tearDown(err != nil))
 }
 
 func (s *scenario) setUp() (err error) {
+	if s.peer, err = startPeer(*s.site.IdP); err != nil {
+		return err
+	}
 	nodes, url := 1, ""
 	if s.store == "redis" {
 		s.redis = new(replicated)
@@ -105,11 +97,12 @@ func (s *scenario) tearDown(failed bool) (err error) {
 	if s.redis != nil {
 		err = errors.Join(err, s.redis.close())
 	}
-	return err
+	return errors.Join(err, s.peer.kill())
 }
 
 func (s *scenario) newDriver(role string) *driver {
-	d := &driver{site: s.site, tally: s.tally, random: rand.New(rand.NewPCG(s.random.Uint64(), 0))}
+	d := &driver{site: s.site, peer: s.peer, tally: s.tally, hasHtaccess: s.mpm != proxy}
+	d.random = rand.New(rand.NewPCG(s.random.Uint64(), 0))
 	d.name = fmt.Sprintf("%s%08x", role, d.random.Uint32())
 	for _, node := range s.nodes {
 		d.links = append(d.links, &link{Client: testsite.Client{Port: node.port}})
@@ -154,11 +147,9 @@ func (s *scenario) drive(ctx context.Context, d *driver) {
 
 // injectFaults spreads the rounds of faults over the requests that are to be made.
 func (s *scenario) injectFaults() error {
-	var faults []fault
-	for round := range s.rounds {
-		batch := s.repertoire(round)
-		s.random.Shuffle(len(batch), func(i, j int) { batch[i], batch[j] = batch[j], batch[i] })
-		faults = append(faults, batch...)
+	faults, err := s.schedule()
+	if err != nil {
+		return err
 	}
 	if err := s.awaitService(); err != nil {
 		return err
@@ -171,7 +162,7 @@ func (s *scenario) injectFaults() error {
 			err = s.awaitService()
 		}
 		if s.verbose {
-			fmt.Printf("%-17v %-17s %v\n", s, f.name, time.Since(began).Round(time.Millisecond))
+			fmt.Printf("%-25v %-17s %v\n", s, f.name, time.Since(began).Round(time.Millisecond))
 		}
 		if err == nil {
 			err = s.awaitRequests(s.requests * (i + 1) / len(faults))
@@ -207,8 +198,12 @@ func (s *scenario) awaitRequests(total int) (err error) {
 func (s *scenario) awaitService() error {
 	before := s.tally.now()
 	return s.await("all of the service has resumed", func(f figures) bool {
-		return min(f.pages-before.pages, f.public-before.public) >= 50 && min(f.denials-before.denials, f.redirects-before.redirects,
-			f.logins-before.logins, f.logouts-before.logouts, f.replays-before.replays, f.shutOut-before.shutOut) >= 3
+		common := min(f.pages-before.pages, f.public-before.public)
+		rare := min(f.denials-before.denials, f.redirects-before.redirects, f.logins-before.logins,
+			f.logouts-before.logouts, f.replays-before.replays, f.shutOut-before.shutOut)
+		bySOAP := min(f.resolved-before.resolved, f.queried-before.queried,
+			f.notified-before.notified, f.soapLogouts-before.soapLogouts)
+		return common >= 50 && rare >= 3 && bySOAP >= 1
 	})
 }
 

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -23,6 +21,9 @@ func showIdentity(w http.ResponseWriter, r *http.Request) {
 	if strings.Join(identity, "") != "" {
 		w.Header().Set(identityHeader, strings.Join(identity, " "))
 	}
+	if id := r.Header.Get("Shib-Session-ID"); id != "" {
+		w.Header().Set(sessionHeader, id)
+	}
 	_, _ = io.WriteString(w, testsite.Page) // the proxy has been killed
 }
 
@@ -36,6 +37,7 @@ func (s *scenario) startProxy(store string) (*node, error) {
 	}
 	options := testserve.Options{Program: program, Upstream: s.backEnd.URL, Sites: []string{testsite.Origin}}
 	options.Files, options.Flags = s.site.Served(store)
+	s.furnish(options.Files)
 	if store == "" {
 		options.Flags = []string{"--store-size", strconv.Itoa(s.storeSize())}
 	}
@@ -45,40 +47,6 @@ func (s *scenario) startProxy(store string) (*node, error) {
 	}
 	family := func() []int { return []int{server.Process().Pid} }
 	return &node{server: server, proxy: server, port: server.Port, dir: server.Dir, family: family}, nil
-}
-
-// reloadOften has no excuse in the model: a reload must not cost one request.
-func (s *scenario) reloadOften() error {
-	const reloads = 5
-	server := s.anyNode().proxy
-	for range reloads {
-		if err := s.reload(server, "has been reloaded"); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (s *scenario) reload(server *testserve.Server, outcome string) error {
-	before := strings.Count(server.Log(), outcome)
-	if err := server.Reload(); err != nil {
-		return err
-	}
-	if strings.Count(server.Log(), outcome) == before {
-		return fmt.Errorf("the log does not say %q", outcome)
-	}
-	return s.awaitService()
-}
-
-// reloadFaulty offers an XML that would open every page if a part of it were used.
-func (s *scenario) reloadFaulty() error {
-	server := s.anyNode().proxy
-	good := server.ReadFile(testserve.ConfigName)
-	faulty := strings.NewReplacer(`requireSession="true"`, "", "checkAddress", "chekAddress").Replace(good)
-	return errors.Join(
-		server.WriteFile(testserve.ConfigName, faulty), s.reload(server, "was NOT reloaded"),
-		server.WriteFile(testserve.ConfigName, good), s.reload(server, "has been reloaded"),
-	)
 }
 
 // restart lets the node drain first.

@@ -1,5 +1,5 @@
 # Many users and many faults, with every reply checked. Give options as SOAK='-mpm prefork -seed 7'.
-.PHONY: soak soak-short
-soak soak-short: all
+.PHONY: soak soak-short soak-long
+soak soak-short soak-long: all
 	@scripts/need redis-server
-	$(GO) run ./internal/testbed/soak -build build $(if $(filter soak-short,$@),-short) $(SOAK)
+	$(GO) run ./internal/testbed/soak -build build $(@:soak%=%) $(SOAK)

@@ -23,6 +23,16 @@ type figures struct {
 	whileAway         int // 503s where nothing else would have been right
 	dropped           int
 
+	resolved, unresolved int       // logins by artifact, and those that failed
+	queried              int       // logins with a query
+	unqueried            int       // pages of sessions whose query has failed
+	timedOut             [ways]int // logins that waited for the peer as long as the site does
+	soapLogouts          int       // by the IdP, or by the administrator
+	notified, partial    int       // logouts
+
+	telling [login]int // by purpose, the decisions about users whom only one of the two rules admits
+	closed  int        // refusals while the .htaccess file's rule is broken
+
 	slowest503 time.Duration
 	slowestWas string
 	last503    time.Time
@@ -77,7 +87,7 @@ func (t *tally) count(s *session, x *exchange) {
 	switch {
 	case x.err != nil:
 		f.dropped++
-	case x.Status == http.StatusServiceUnavailable:
+	case !x.answered():
 		f.unavailable++
 		if f.last503 = x.to; x.to.Sub(x.from) > f.slowest503 {
 			f.slowest503, f.slowestWas = x.to.Sub(x.from), fmt.Sprintf("%v, in %q", x.purpose, t.phase)
@@ -88,20 +98,54 @@ func (t *tally) count(s *session, x *exchange) {
 	case x.purpose == publicPage:
 		f.public++
 	case x.purpose == login:
-		f.logins++
+		f.countLogin(s, x)
 	case x.purpose == replay:
 		f.replays++
-	case x.purpose == localLogout, x.purpose == idpLogout:
-		f.logouts++
-	case x.Status == http.StatusOK:
-		f.pages++
-	case x.Status == http.StatusForbidden:
-		f.denials++
+	case x.purpose.isLogout():
+		f.countLogout(x, t.model.resultOf(x))
+	case x.isClosed():
+		f.closed++
+	case x.Status == http.StatusOK, x.Status == http.StatusForbidden:
+		f.countDecision(s, x)
 	case s.standing == ended:
 		f.shutOut++
 	default:
 		f.redirects++
 	}
+}
+
+// one is what a condition adds to a figure.
+func one(condition bool) int {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
+func (f *figures) countLogin(s *session, x *exchange) {
+	f.timedOut[s.way] += one(x.to.Sub(x.from) >= peerTimeout)
+	if s.way == byArtifact && x.Session() == "" {
+		f.unresolved++
+		return
+	}
+	f.logins++
+	f.resolved += one(s.way == byArtifact)
+	f.queried += one(s.way == byQuery)
+}
+
+func (f *figures) countLogout(x *exchange, claimed result) {
+	f.logouts++
+	f.soapLogouts += one(x.purpose == soapLogout || x.toldIdP)
+	f.notified += one(x.notified)
+	f.partial += one(claimed == partial)
+}
+
+func (f *figures) countDecision(s *session, x *exchange) {
+	isServed := x.Status == http.StatusOK
+	f.pages += one(isServed)
+	f.denials += one(!isServed)
+	f.unqueried += one(isServed && x.Header.Get(identityHeader) == "")
+	f.telling[x.purpose] += one(s.staff != s.even)
 }
 
 // wrongReplies leaves out the 503s of a stall of the whole machine, which is known only afterwards.

@@ -28,6 +28,8 @@ func Await(what string, condition func() bool) error {
 // Request is a GET, or with a Form a POST.
 type Request struct {
 	Target, Cookie, Form string
+	// Type replaces that of a form, for a body that is none.
+	Type string
 	// Host replaces the site's name in the Host header.
 	Host string
 	// Headers are more lines, as "Name: value".
@@ -103,7 +105,8 @@ func (c *Client) exchange(r Request) (reply Reply, last bool, err error) {
 	}
 	if r.Form != "" {
 		method = "POST "
-		headers += "Content-Type: application/x-www-form-urlencoded\r\nContent-Length: " + strconv.Itoa(len(r.Form)) + "\r\n"
+		headers += "Content-Type: " + cmp.Or(r.Type, "application/x-www-form-urlencoded") + "\r\n"
+		headers += "Content-Length: " + strconv.Itoa(len(r.Form)) + "\r\n"
 	}
 	_ = c.conn.SetDeadline(time.Now().Add(Patience)) // the write fails too if this does
 	if _, err := io.WriteString(c.conn, method+r.Target+" HTTP/1.1\r\n"+headers+"\r\n"+r.Form); err != nil {
