@@ -3,6 +3,7 @@
 package fronts
 
 import (
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -19,17 +20,17 @@ import (
 	"mod_shibgo/internal/testbed/testsite"
 )
 
-// A manual is docs/serve.md, with a folder in the place of /etc.
+// A manual is a page of docs/, with a folder in the place of /etc.
 type manual struct {
 	*testing.T
 	dir, text string
 }
 
-func openManual(t *testing.T) manual {
-	text, err := os.ReadFile("../../../docs/serve.md")
+func openManual(t *testing.T, page string) manual {
+	text, err := os.ReadFile("../../../docs/" + page)
 	require.NoError(t, err)
 	dir := t.TempDir()
-	for _, folder := range []string{"nginx", "caddy", "haproxy", "traefik/dynamic"} {
+	for _, folder := range []string{"nginx", "caddy", "haproxy", "traefik/dynamic", "lighttpd/conf-enabled"} {
 		require.NoError(t, os.MkdirAll(filepath.Join(dir, folder), 0o755))
 	}
 	return manual{T: t, dir: dir, text: strings.ReplaceAll(string(text), "/etc/", dir+"/")}
@@ -76,7 +77,7 @@ func (m manual) serves(line string) {
 }
 
 func TestTheFirstSitesOfTheManual(t *testing.T) {
-	m, key := openManual(t), testidp.NewECKey()
+	m, key := openManual(t, "serve.md"), testidp.NewECKey()
 	m.write("idp.xml", site().IdP.Metadata())
 	scripts := m.blocks("sh")
 	m.run(scripts[0])
@@ -86,6 +87,7 @@ func TestTheFirstSitesOfTheManual(t *testing.T) {
 
 	// nginx binds its ports even to test a configuration.
 	server := strings.Replace(m.blocks("nginx")[0], "listen 443", "listen unix:"+m.dir+"/nginx.sock", 1)
+	server = strings.Replace(server, "}", m.blocks("nginx")[1]+"}", 1)
 	frame := testserve.Frames["nginx"].Files["nginx.conf"]
 	frame = strings.ReplaceAll(frame[:strings.Index(frame, "server {")], "@DIR@", m.dir)
 	m.write("nginx.conf", frame+server+"}")
@@ -105,4 +107,21 @@ func TestTheFirstSitesOfTheManual(t *testing.T) {
 		m.run("caddy validate --adapter caddyfile --config Caddyfile")
 		m.run("haproxy -c -f haproxy.cfg -f haproxy/shibgo.cfg")
 	}
+}
+
+func TestTheLighttpdOfTheManual(t *testing.T) {
+	m := openManual(t, "fastcgi.md")
+	m.write("idp.xml", site().IdP.Metadata())
+	m.run(`shibgo init --serve --dir "$PWD/shibgo" www.example.org idp.xml`)
+	m.write("lighttpd.conf", `server.document-root = "/nonexistent"`+"\n"+`include "lighttpd/conf-enabled/*.conf"`)
+	for _, script := range m.blocks("sh") {
+		if strings.HasPrefix(script, "shibgo front") {
+			m.run(script)
+			m.run(`lighttpd -t -f "$PWD/lighttpd.conf"`)
+		}
+	}
+
+	ownProgram := strings.ReplaceAll(m.blocks("lighttpd")[0], "/wiki/", "/secure/")
+	r := start(t, withScripts, frontLines(ownProgram))
+	assert.Equal(t, http.StatusFound, r.get(testsite.Secure, "").Status)
 }
