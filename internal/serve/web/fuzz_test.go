@@ -115,7 +115,7 @@ func FuzzProxy(f *testing.F) {
 
 // FuzzQuestion shows that a front gets consent only for an open page, whatever it passes on.
 func FuzzQuestion(f *testing.F) {
-	server := newEnv(f).Checks()
+	server := newEnv(f).Checks(new(judge.Room))
 	ask := func(parameters, target, host, head string) int {
 		return serve(server, "127.0.0.1:1", "GET "+HandOverPath+"?"+parameters+" HTTP/1.1\r\n"+
 			ForwardedMethod+": GET\r\n"+ForwardedURI+": "+target+"\r\n"+judge.ForwardedHost+": "+host+"\r\n"+head+"\r\n\r\n")
