@@ -30,6 +30,7 @@ pid @DIR@/nginx.pid;
 events {}
 http {
     access_log off;
+    variables_hash_bucket_size 256;
     client_body_temp_path @DIR@/tmp;
     proxy_temp_path @DIR@/tmp;
     fastcgi_temp_path @DIR@/tmp;
