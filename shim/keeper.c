@@ -82,7 +82,8 @@ int shibgo_start_keeper(apr_pool_t *pconf, server_rec *server)
     self->pconf = pconf;
     self->server = server;
     int status = spawn(self, 0);
+    /* The keeper has nothing to finish, and after a gentler signal APR would hold up each reload for 47 ms. */
     if (status == OK)
-        apr_pool_note_subprocess(pconf, &self->process, APR_KILL_AFTER_TIMEOUT);
+        apr_pool_note_subprocess(pconf, &self->process, APR_KILL_ALWAYS);
     return status;
 }

@@ -104,14 +104,21 @@ func (r *Reader) Doubt() (warning string, line int) {
 // Decode returns a whole text file, XML or not, as UTF-8 without a byte-order mark. Line ends stay as they are.
 // The result may share memory with file.
 func Decode(file []byte) ([]byte, error) {
+	text, _, err := ReadWhole(file)
+	return text, err
+}
+
+// ReadWhole is Decode, and also returns the Reader, which knows of any doubt.
+func ReadWhole(file []byte) ([]byte, *Reader, error) {
 	r, err := NewReader(bytes.NewReader(file))
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if r.keepsUTF8 && utf8.Valid(file) {
-		return bytes.TrimPrefix(file, []byte(utf8Mark)), nil
+		return bytes.TrimPrefix(file, []byte(utf8Mark)), r, nil
 	}
-	return io.ReadAll(r)
+	text, err := io.ReadAll(r)
+	return text, r, err
 }
 
 func declaredEncoding(head []byte) string {

@@ -21,10 +21,12 @@ type applicationReader struct {
 	policies   policySet
 	relayState RelayState    // the default; 1.3 sets it for all applications at once
 	shared     []*Credential // 1.3 keeps them outside the applications
+	files      *attributexml.Files
 }
 
 func (l *loader) applications(c *Config, root, local *xmlconf.Node) {
 	a := &applicationReader{loader: l, protocols: l.services(root.Child("ProtocolProvider")), policies: l.securityPolicies(root), relayState: RelayURL}
+	a.files = attributexml.NewFiles()
 	if local.Bool("localRelayState", false) {
 		a.relayState = RelayCookie
 	}
@@ -136,7 +138,7 @@ func orInherited[T any](own, inherited []T) []T {
 
 func (a *applicationReader) exports(n *xmlconf.Node, app *Application, read attributexml.Readers) {
 	unread := a.UnreadMaps
-	app.Attributes = attributexml.Pipeline(n, app.Attributes, read)
+	app.Attributes = attributexml.Pipeline(n, app.Attributes, read, a.files)
 	if len(n.Children("AttributeExtractor", "AAPProvider")) > 0 {
 		app.MapUnread = a.UnreadMaps > unread
 	}

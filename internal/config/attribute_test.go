@@ -307,5 +307,6 @@ func TestUnmappedAttributesDoNotFloodTheLog(t *testing.T) {
 
 func readPipeline(n *xmlconf.Node, inherited *attribute.Pipeline) *attribute.Pipeline {
 	outer := &applicationReader{loader: &loader{Loader: n.Loader}}
-	return attributexml.Pipeline(n, inherited, outer.resolverReaders(n, &Application{Policy: saml.DefaultPolicy()}, nil))
+	return attributexml.Pipeline(n, inherited, outer.resolverReaders(n, &Application{Policy: saml.DefaultPolicy()}, nil),
+		attributexml.NewFiles())
 }

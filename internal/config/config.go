@@ -4,6 +4,7 @@ package config
 
 import (
 	"cmp"
+	"crypto"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -12,6 +13,7 @@ import (
 
 	"mod_shibgo/internal/config/xmlconf"
 	"mod_shibgo/internal/diag"
+	"mod_shibgo/internal/shibmlp"
 	"mod_shibgo/internal/terms"
 	"mod_shibgo/mapper"
 )
@@ -43,10 +45,17 @@ func Reload(path string, read, reread ReadFile) (*Config, []diag.Message) {
 type loader struct {
 	*xmlconf.Loader
 	version int // the dialect: 1 for Shibboleth 1.3, else 2 or 3
+
+	keys        map[lockedFile]func() (crypto.Signer, error)
+	editedPages map[string]*shibmlp.Template // by file name; nil for one that is missing or as shipped
 }
 
 func newLoader(server *terms.Terms, path string, read ReadFile) *loader {
-	return &loader{Loader: &xmlconf.Loader{Terms: server, Read: read, Dir: filepath.Dir(path)}}
+	return &loader{
+		Loader:      &xmlconf.Loader{Terms: server, Read: read, Dir: filepath.Dir(path)},
+		keys:        make(map[lockedFile]func() (crypto.Signer, error)),
+		editedPages: make(map[string]*shibmlp.Template),
+	}
 }
 
 func (l *loader) finish() []diag.Message { return l.FinishWith(differences) }

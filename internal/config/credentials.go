@@ -82,7 +82,7 @@ func (l *loader) credential(n *xmlconf.Node) []*Credential {
 	shared, forKey, forCertificate := n.Raw("password"), key.Raw("password"), certificate.Raw("password")
 	if content, ok := l.optionalFile(n, keyFile); ok {
 		c.KeyFile = l.Path(keyFile)
-		c.Key = keyReader(keyFile, content, cmp.Or(forKey, shared, forCertificate))
+		c.Key = l.keyReader(lockedFile{keyFile, cmp.Or(forKey, shared, forCertificate)}, content)
 	}
 	if content, ok := l.optionalFile(n, certificateFile); ok {
 		c.readCertificate(n, certificateFile, content, cmp.Or(forCertificate, shared, forKey))
@@ -121,14 +121,22 @@ func ownFile(resolver *xmlconf.Node, attribute string, element *xmlconf.Node) st
 	return name
 }
 
-func keyReader(name string, content []byte, password string) func() (crypto.Signer, error) {
-	return sync.OnceValues(func() (crypto.Signer, error) {
-		signer, err := xmlsec.ParsePrivateKey(content, password)
+// A lockedFile is a key file with the password, if any, that is to open it.
+type lockedFile struct{ name, password string }
+
+// keyReader parses a key only once, however many applications name it.
+func (l *loader) keyReader(file lockedFile, content []byte) func() (crypto.Signer, error) {
+	if known := l.keys[file]; known != nil {
+		return known
+	}
+	l.keys[file] = sync.OnceValues(func() (crypto.Signer, error) {
+		signer, err := xmlsec.ParsePrivateKey(content, file.password)
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", name, err)
+			return nil, fmt.Errorf("%s: %w", file.name, err)
 		}
 		return signer, nil
 	})
+	return l.keys[file]
 }
 
 func (l *loader) optionalFile(from *xmlconf.Node, name string) ([]byte, bool) {
@@ -161,11 +169,11 @@ func (c *Credential) readCertificate(n *xmlconf.Node, name string, content []byt
 // CheckCredentials parses every private key, which workers put off until they need it, and
 // reports keys that do not fit their certificate, weak keys and certificates about to expire.
 func (c *Config) CheckCredentials(now time.Time) (messages []diag.Message) {
-	var seen []*Credential
+	seen := make(map[*Credential]bool)
 	for _, app := range c.Applications {
 		for _, credential := range app.Credentials {
-			if !slices.Contains(seen, credential) {
-				seen = append(seen, credential)
+			if !seen[credential] {
+				seen[credential] = true
 				messages = append(messages, credential.check(now)...)
 			}
 		}

@@ -36,16 +36,23 @@ func (c *Config) Application(id string) *Application {
 // MetadataSources lists the sources of all applications and their resolvers, each once.
 func (c *Config) MetadataSources() []*intake.Source {
 	var sources []*intake.Source
+	seen := make(map[*intake.Source]bool)
 	for _, app := range c.Applications {
-		own := slices.Clone(app.Metadata)
-		for _, resolver := range app.Attributes.Aggregations() {
-			own = append(own, resolver.Metadata...)
-		}
-		for _, source := range own {
-			if !slices.Contains(sources, source) {
+		for _, source := range app.MetadataSources() {
+			if !seen[source] {
+				seen[source] = true
 				sources = append(sources, source)
 			}
 		}
+	}
+	return sources
+}
+
+// MetadataSources lists the application's sources and those of its resolvers.
+func (app *Application) MetadataSources() []*intake.Source {
+	sources := slices.Clone(app.Metadata)
+	for _, resolver := range app.Attributes.Aggregations() {
+		sources = append(sources, resolver.Metadata...)
 	}
 	return sources
 }
@@ -57,20 +64,34 @@ func (c *Config) CheckSetting(s mapper.Setting) *diag.Message {
 		return m
 	}
 	var ids []string
-	for _, app := range c.Applications {
-		if strings.EqualFold(s.Name, "applicationId") {
-			ids = append(ids, app.ID, "default")
-		}
-		for _, h := range app.All {
-			if h.Kind == SessionInitiator && strings.EqualFold(s.Name, "requireSessionWith") {
-				ids = append(ids, h.ID)
-			}
-		}
+	switch {
+	case strings.EqualFold(s.Name, "applicationId") && c.Application(s.Value) == nil:
+		ids = c.applicationIDs()
+	case strings.EqualFold(s.Name, "requireSessionWith"):
+		ids = c.initiatorIDs()
 	}
 	if len(ids) == 0 || slices.Contains(ids, s.Value) {
 		return nil
 	}
 	return &diag.Message{Level: diag.Warning, Text: fmt.Sprintf("%s is %q, but nothing has that id", s.Name, s.Value), Fix: xmlconf.DidYouMean(diag.Nearest(s.Value, ids))}
+}
+
+func (c *Config) applicationIDs() (ids []string) {
+	for _, app := range c.Applications {
+		ids = append(ids, app.ID, "default")
+	}
+	return ids
+}
+
+func (c *Config) initiatorIDs() (ids []string) {
+	for _, app := range c.Applications {
+		for _, h := range app.All {
+			if h.Kind == SessionInitiator {
+				ids = append(ids, h.ID)
+			}
+		}
+	}
+	return ids
 }
 
 // Find returns the first handler that fits, or nil.

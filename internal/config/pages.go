@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
-	"slices"
 	"strings"
 
 	"mod_shibgo/internal/charset"
@@ -71,14 +70,22 @@ func (l *loader) page(n *xmlconf.Node, attribute string) *shibmlp.Template {
 	return template
 }
 
-// editedPage reads a template that mod_shib would use without being told, if the site has changed it.
+// editedPage is a template that mod_shib would use without being told, if the site has changed it.
 func (l *loader) editedPage(name string) *shibmlp.Template {
+	template, known := l.editedPages[name]
+	if !known {
+		template = l.readEditedPage(name)
+		l.editedPages[name] = template
+	}
+	return template
+}
+
+func (l *loader) readEditedPage(name string) *shibmlp.Template {
 	if l.NoFiles {
 		return nil
 	}
 	content, err := l.Read(l.Path(name))
-	sum := sha256.Sum256(bytes.Join(bytes.Fields(content), nil))
-	if err != nil || slices.Contains(strings.Fields(shippedPages), hex.EncodeToString(sum[:6])) {
+	if err != nil || isShipped(content) {
 		return nil
 	}
 	template, err := ReadPage(l.Path(name), l.Read)
@@ -86,6 +93,15 @@ func (l *loader) editedPage(name string) *shibmlp.Template {
 		l.Report(diag.Warning, diag.Pos{File: l.Path(name)}, "", "the built-in page is shown in place of this one: %v", err)
 	}
 	return template
+}
+
+// isShipped disregards white space.
+func isShipped(page []byte) bool {
+	digest := sha256.New()
+	for word := range bytes.FieldsSeq(page) {
+		digest.Write(word)
+	}
+	return strings.Contains(shippedPages, hex.EncodeToString(digest.Sum(nil)[:6]))
 }
 
 // ReadPage reads a site's own page template.

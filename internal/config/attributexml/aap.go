@@ -44,7 +44,7 @@ func acceptancePolicyRoot(provider *xmlconf.Node) *xmlconf.Node {
 		provider.UnknownType(kind, "edu.internet2.middleware.shibboleth.aap.provider.XMLAAP")
 		return nil
 	}
-	return mapRoot(provider, "AttributeAcceptancePolicy")
+	return mapRoot(provider, "AttributeAcceptancePolicy", nil)
 }
 
 // acceptanceRule exports an attribute under its Header. Its Alias serves only access rules.

@@ -15,11 +15,11 @@ const (
 	DenyRule        = "DenyValueRule"
 )
 
-func attributeFilter(n *xmlconf.Node) attribute.Filter {
+func attributeFilter(n *xmlconf.Node, files *Files) attribute.Filter {
 	switch kind := n.Str("type"); kind {
 	case "XML":
-		if root := plugInRoot(n, "AttributeFilterPolicyGroup"); root != nil {
-			return policyGroup(root)
+		if root := plugInRoot(n, "AttributeFilterPolicyGroup", files.roots); root != nil {
+			return files.policyGroup(root)
 		}
 	case "Dummy":
 		n.Warnf("", "%s drops every attribute", n)

@@ -12,7 +12,7 @@ import (
 
 // Pipeline reads an application's attribute plug-ins. Of each kind that it has none of,
 // it keeps the inherited ones. inherited is nil for the default application.
-func Pipeline(app *xmlconf.Node, inherited *attribute.Pipeline, read Readers) *attribute.Pipeline {
+func Pipeline(app *xmlconf.Node, inherited *attribute.Pipeline, read Readers, files *Files) *attribute.Pipeline {
 	var p attribute.Pipeline
 	if inherited != nil {
 		p = *inherited
@@ -24,7 +24,7 @@ func Pipeline(app *xmlconf.Node, inherited *attribute.Pipeline, read Readers) *a
 		first := len(app.Loader.Parts)
 		p.Filters = nil
 		for _, n := range filters {
-			p.Filters = append(p.Filters, chainedFilter(n))
+			p.Filters = append(p.Filters, chainedFilter(n, files))
 		}
 		p.MissingFilter = app.Loader.MissingSince(first)
 	}
@@ -33,7 +33,8 @@ func Pipeline(app *xmlconf.Node, inherited *attribute.Pipeline, read Readers) *a
 		first := len(app.Loader.Parts)
 		p.Extractors = acceptancePolicies(policies)
 		for _, n := range extractors {
-			if extractor := attributeExtractor(n, p.MetadataPrefix, len(p.Filters) > 0); extractor != nil {
+			extractor := attributeExtractor(n, p.MetadataPrefix, len(p.Filters) > 0, files)
+			if extractor != nil {
 				p.Extractors = append(p.Extractors, extractor)
 			}
 		}
@@ -49,9 +50,9 @@ func Pipeline(app *xmlconf.Node, inherited *attribute.Pipeline, read Readers) *a
 }
 
 // chainedFilter reads one of the list that chained returns. An empty chain lets nothing pass.
-func chainedFilter(n *xmlconf.Node) attribute.Filter {
+func chainedFilter(n *xmlconf.Node, files *Files) attribute.Filter {
 	if !xmlconf.IsChain(n) {
-		return attributeFilter(n)
+		return attributeFilter(n, files)
 	}
 	n.Warnf("put an <AttributeFilter> in it, or remove it", "%s is empty, so it drops every attribute", n)
 	return attribute.Filter{Pos: n.Pos}
@@ -66,8 +67,8 @@ func chainedResolvers(n *xmlconf.Node, read Readers, filtered bool) []attribute.
 }
 
 // plugInRoot returns a plug-in's document, from its file or inline. It is nil if that is skipped or faulty.
-func plugInRoot(n *xmlconf.Node, name string) *xmlconf.Node {
-	root, named := external.Root(n)
+func plugInRoot(n *xmlconf.Node, name string, known external.Roots) *xmlconf.Node {
+	root, named := known.Of(n)
 	if !named {
 		if root = n.Child(name); root == nil {
 			n.Errorf("", "%s needs a path, or <%s> inside it", n, name)
@@ -82,10 +83,10 @@ func plugInRoot(n *xmlconf.Node, name string) *xmlconf.Node {
 	return root
 }
 
-func attributeExtractor(n *xmlconf.Node, metadataPrefix string, filtered bool) attribute.Extractor {
+func attributeExtractor(n *xmlconf.Node, metadataPrefix string, filtered bool, files *Files) attribute.Extractor {
 	switch kind := n.Str("type"); kind {
 	case "XML":
-		return attributeMap(mapRoot(n, "Attributes"), filtered)
+		return files.attributeMap(mapRoot(n, "Attributes", files.roots), filtered)
 	case "Chaining":
 		n.Warnf("put an <AttributeExtractor> in it, or remove it",
 			"%s is empty, so it gives no attributes", n)
@@ -153,8 +154,8 @@ func OwnType(n *xmlconf.Node, spaces ...string) string {
 }
 
 // mapRoot is plugInRoot for a document that defines attribute ids.
-func mapRoot(n *xmlconf.Node, name string) *xmlconf.Node {
-	root := plugInRoot(n, name)
+func mapRoot(n *xmlconf.Node, name string, known external.Roots) *xmlconf.Node {
+	root := plugInRoot(n, name, known)
 	if root == nil {
 		n.Loader.UnreadMaps++
 	}

@@ -120,15 +120,16 @@ func ownMetadata(n *xmlconf.Node, read Readers) []*intake.Source {
 }
 
 func readOwnPlugIns(n *xmlconf.Node, a *attribute.Aggregation, filtered bool) {
+	files := NewFiles() // not the applications', since a fault in them counts for less here
 	for _, filter := range xmlconf.Chained(n, "AttributeFilter") {
-		a.Filters = append(a.Filters, chainedFilter(filter))
+		a.Filters = append(a.Filters, chainedFilter(filter, files))
 	}
 	extractors := xmlconf.Chained(n, "AttributeExtractor")
 	if len(extractors) > 0 {
 		a.Extractors = []attribute.Extractor{&attribute.Map{}} // so that the application's never stand in for them
 	}
 	for _, e := range extractors {
-		if extractor := attributeExtractor(e, "", filtered || len(a.Filters) > 0); extractor != nil {
+		if extractor := attributeExtractor(e, "", filtered || len(a.Filters) > 0, files); extractor != nil {
 			a.Extractors = append(a.Extractors, extractor)
 		}
 	}

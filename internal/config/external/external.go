@@ -26,7 +26,20 @@ var readOnce = []string{"CredentialsProvider", "ProtocolProvider"}
 // Root returns the root of the document that a plug-in element names, and whether it names
 // one; if not, its content is inline. The root is nil where the document is skipped, faulty or
 // not fetched yet.
-func Root(n *xmlconf.Node) (root *xmlconf.Node, named bool) {
+func Root(n *xmlconf.Node) (root *xmlconf.Node, named bool) { return Roots(nil).Of(n) }
+
+// Roots holds the documents that have been parsed. A nil one keeps nothing.
+type Roots map[document]*xmlconf.Node
+
+// A document is a part as one kind of element names it. A static one may have other content than
+// one that is followed.
+type document struct {
+	element, location string
+	static            bool
+}
+
+// Of is Root, but gives the same root to all the elements that name the same document.
+func (known Roots) Of(n *xmlconf.Node) (root *xmlconf.Node, named bool) {
 	n.IgnoreAttrs(diag.Info, "the file is always checked", "validate")
 	reloads := n.Bool("reloadChanges", true)
 	name := PlaceOf(n)
@@ -38,10 +51,10 @@ func Root(n *xmlconf.Node) (root *xmlconf.Node, named bool) {
 		part.Signers = []*intake.Signer{metadataxml.Signer(n, false)}
 	}
 	if xmlconf.IsURL(name) {
-		root = remotePart(n, name, part)
+		root = known.remotePart(n, name, part)
 	} else {
 		part.Static = !reloads || slices.Contains(readOnce, n.Name)
-		root = localPart(n, name, part)
+		root = known.localPart(n, name, part)
 	}
 	dropSignature(root, part)
 	return root, true
@@ -61,7 +74,7 @@ func PlaceOf(n *xmlconf.Node) (place string) {
 	return place
 }
 
-func localPart(n *xmlconf.Node, name string, part *xmlconf.Part) *xmlconf.Node {
+func (known Roots) localPart(n *xmlconf.Node, name string, part *xmlconf.Part) *xmlconf.Node {
 	n.IgnoreAttrs(diag.Info, "the file is local", "backingFilePath", "reloadInterval", "maxRefreshDelay")
 	for _, option := range n.Children("TransportOption") {
 		option.Ignore(diag.Info, "the file is local")
@@ -76,10 +89,10 @@ func localPart(n *xmlconf.Node, name string, part *xmlconf.Part) *xmlconf.Node {
 		xmlconf.Unreadable(n, name, err)
 		return nil
 	}
-	return n.Loader.Root(part.Location, content)
+	return known.parse(n, part, content)
 }
 
-func remotePart(n *xmlconf.Node, address string, part *xmlconf.Part) *xmlconf.Node {
+func (known Roots) remotePart(n *xmlconf.Node, address string, part *xmlconf.Part) *xmlconf.Node {
 	if n.Loader.LocalOnly || !slices.Contains(fetchable, n.Name) {
 		n.Errorf("download the file and name it with path", "%s cannot be loaded from a URL", n)
 		n.Skip()
@@ -107,7 +120,19 @@ func remotePart(n *xmlconf.Node, address string, part *xmlconf.Part) *xmlconf.No
 		n.Loader.Report(diag.Info, n.Pos, "", "%s is fetched and checked once the server runs", part.Name())
 		return nil
 	}
-	return n.Loader.Root(part.Name(), content)
+	return known.parse(n, part, content)
+}
+
+func (known Roots) parse(n *xmlconf.Node, part *xmlconf.Part, content []byte) *xmlconf.Node {
+	key := document{n.Name, part.Location, part.Static}
+	root := known[key]
+	if root == nil {
+		root = n.Loader.Root(part.Name(), content)
+	}
+	if known != nil {
+		known[key] = root
+	}
+	return root
 }
 
 // dropSignature takes a document's own signature out of it, since that covers nothing inside itself.

@@ -20,7 +20,7 @@ func (l *Loader) parse(path string, file []byte) *Node {
 	if !ok {
 		return nil
 	}
-	lowerVersion(text)
+	text = lowerVersion(text)
 	b := &builder{loader: l, at: diag.Pos{File: path}}
 	if err := b.read(text); err != nil {
 		l.Report(diag.Error, b.at, diag.FixOf(err), "the XML is not well-formed: %v", err)
@@ -30,29 +30,26 @@ func (l *Loader) parse(path string, file []byte) *Node {
 }
 
 // lowerVersion makes a declared XML 1.1 into 1.0. Go refuses it, though it differs in nothing that
-// a configuration uses.
-func lowerVersion(text []byte) {
+// a configuration uses. The text may be the file's own memory, so a copy is changed.
+func lowerVersion(text []byte) []byte {
 	declaration, declared := bytes.CutPrefix(bytes.TrimSpace(text), []byte("<?xml"))
 	if !declared {
-		return
+		return text
 	}
 	name, value, _ := bytes.Cut(declaration, []byte("="))
 	if string(bytes.TrimSpace(name)) != "version" {
-		return
+		return text
 	}
 	number := bytes.TrimLeft(value, " \t\n\"'")
 	if bytes.HasPrefix(number, []byte("1.1")) {
-		copy(number, "1.0")
+		return bytes.Replace(text, []byte("1.1"), []byte("1.0"), 1)
 	}
+	return text
 }
 
 // decode returns a text file as UTF-8 with plain line ends.
 func (l *Loader) decode(path string, file []byte) ([]byte, bool) {
-	decoded := bytes.NewBuffer(make([]byte, 0, len(file)+bytes.MinRead))
-	in, err := charset.NewReader(bytes.NewReader(file))
-	if err == nil {
-		_, err = decoded.ReadFrom(in)
-	}
+	text, in, err := charset.ReadWhole(file)
 	if mixed, ok := errors.AsType[*charset.MixedError](err); ok {
 		l.Report(diag.Error, diag.Pos{File: path, Line: mixed.Line}, "", "%s", mixed.Reason())
 		return nil, false
@@ -63,8 +60,8 @@ func (l *Loader) decode(path string, file []byte) ([]byte, bool) {
 	if doubt, line := in.Doubt(); doubt != "" {
 		l.Report(diag.Warning, diag.Pos{File: path, Line: line}, "save the file as UTF-8, and declare no other encoding", "%s", doubt)
 	}
-	if text := decoded.Bytes(); bytes.IndexByte(text, '\r') >= 0 {
+	if bytes.IndexByte(text, '\r') >= 0 {
 		return bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n")), true
 	}
-	return decoded.Bytes(), true
+	return text, true
 }

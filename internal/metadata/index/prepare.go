@@ -63,7 +63,10 @@ func (p *provider) prepare(how intake.Reading) error {
 	case intake.Remote:
 		return p.prepareRemote(how)
 	}
-	err := p.prepareLocal(how)
+	reused, err := p.prepareLocal(how)
+	if last := p.lastAttempt(); reused && !last.at.IsZero() && last.failure == "" {
+		return nil // nothing was read, and at a reload requests wait for each file that is written
+	}
 	if err != nil {
 		// A start trusts only what the files say now: that is how an operator withdraws trust.
 		err = errors.Join(err, p.removeIndex())
@@ -78,18 +81,21 @@ func (p *provider) prepareRemote(how intake.Reading) error {
 	return errors.Join(useless, p.resealIndex(how))
 }
 
-func (p *provider) prepareLocal(how intake.Reading) error {
+func (p *provider) prepareLocal(how intake.Reading) (reused bool, err error) {
 	paths, stamp, err := p.files()
-	if err != nil || p.isIndexOf(stamp, how.Now) {
-		return err
+	if err != nil {
+		return false, err
+	}
+	if p.isIndexOf(stamp, how.Now) {
+		return true, nil
 	}
 	if err := p.indexLocal(paths, stamp, how); err != nil {
-		return err
+		return false, err
 	}
 	if summary := p.summary(); summary != nil && summary.problem != "" {
 		how.Warn(errors.New(summary.problem))
 	}
-	return nil
+	return false, nil
 }
 
 // isIndexOf reports whether reading the files with this stamp would give the index that there is.
