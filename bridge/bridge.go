@@ -74,7 +74,7 @@ func shibgo_go_start(snapshot C.shibgo_str, threads, http2Threads, processes C.i
 	defer logPanic(nil, log)
 	tuneRuntime(int(threads + http2Threads))
 	var err error
-	worker, err = httpd.Start([]byte(text(snapshot)), int(max(threads, 1)), int(processes), log, auditor(toAudit))
+	worker, err = httpd.Start(lasting(snapshot), int(max(threads, 1)), int(processes), log, auditor(toAudit))
 	if err != nil {
 		log(diag.Error, diag.Describe(err))
 	}
@@ -85,7 +85,7 @@ func shibgo_go_start(snapshot C.shibgo_str, threads, http2Threads, processes C.i
 func shibgo_go_keep(snapshot C.shibgo_str, toHttpd C.shibgo_log_fn, toAudit C.shibgo_audit_fn) {
 	log := logger(toHttpd)
 	defer logPanic(nil, log)
-	err := httpd.Keep(context.Background(), []byte(text(snapshot)), log, auditor(toAudit))
+	err := httpd.Keep(context.Background(), lasting(snapshot), log, auditor(toAudit))
 	log(diag.Error, diag.Describe(err))
 }
 
@@ -125,6 +125,9 @@ func shibgo_go_denied(request *C.shibgo_request, status C.int, rules *C.shibgo_f
 	writeDecision(&c.decision, out)
 	c.end()
 }
+
+// lasting views memory that httpd keeps for as long as this process lives.
+func lasting(s C.shibgo_str) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(s.p)), s.n) }
 
 func begin(request *C.shibgo_request) *call {
 	c := calls.Get().(*call)

@@ -24,7 +24,7 @@ import (
 func loaded(t *testing.T, file string) *config.Application {
 	c, messages := config.Load(file, config.ReadDisk, false)
 	require.NotNil(t, c, messages)
-	return c.Applications[0]
+	return c.Default()
 }
 
 func TestInitKeepsOddNamesAsText(t *testing.T) {

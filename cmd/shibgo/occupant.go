@@ -28,7 +28,7 @@ func (p *plan) occupant() *config.Application {
 	if c == nil {
 		return nil
 	}
-	return c.Applications[0]
+	return c.Default()
 }
 
 func (p *plan) losses(earlier *config.Application) []diag.Message {

@@ -94,7 +94,7 @@ func (q *question) serversIndex() (index.Env, error) {
 
 // withoutQueries takes out the sources that a look-up would ask over the network, and returns their applications' ids.
 func withoutQueries(c *config.Config) (ids []string) {
-	for _, app := range c.Applications {
+	for _, app := range c.Applications() {
 		kept := slices.DeleteFunc(slices.Clone(app.Metadata), func(s *intake.Source) bool { return s.Kind == intake.Query })
 		if len(kept) < len(app.Metadata) {
 			app.Metadata, ids = kept, append(ids, app.ID)

@@ -182,7 +182,7 @@ func (s keyedSite) check(file string) error {
 
 // sharing lists the applications that have these keys, the site's own among them.
 func (s keyedSite) sharing() []*config.Application {
-	return slices.DeleteFunc(slices.Clone(s.config.Applications), func(app *config.Application) bool {
+	return slices.DeleteFunc(slices.Clone(s.config.Applications()), func(app *config.Application) bool {
 		return !slices.Equal(app.Credentials, s.app.Credentials)
 	})
 }
@@ -190,7 +190,7 @@ func (s keyedSite) sharing() []*config.Application {
 // keysLackingIn lists the key files that no application of the next stage uses.
 func (s keyedSite) keysLackingIn(next keyedSite) (files []string) {
 	known := map[string]bool{"": true}
-	for _, app := range next.config.Applications {
+	for _, app := range next.config.Applications() {
 		for _, c := range app.Credentials {
 			known[c.KeyFile] = true
 		}

@@ -33,24 +33,34 @@ func (l *loader) applications(c *Config, root, local *xmlconf.Node) {
 	for _, provider := range root.Children("CredentialsProvider") {
 		a.shared = append(a.shared, l.legacyCredentials(provider)...)
 	}
+	c.applications = newApplications()
 	n := root.Child("ApplicationDefaults", "Applications")
 	if n == nil {
 		root.Errorf("add <ApplicationDefaults>", "the configuration has no application")
 		return
 	}
 	base := a.application(n, nil)
-	c.Applications = []*Application{base}
+	inherited := *base // which no Amend reaches
+	c.applications.add(base)
+	c.applications.read = func(override *xmlconf.Node) *Application { return a.application(override, &inherited) }
 	for _, override := range n.Children("ApplicationOverride", "Application") {
-		app := a.application(override, base)
+		if l.checked {
+			c.applications.putOff(override)
+			continue
+		}
+		app := a.application(override, &inherited)
 		if earlier := c.Application(app.ID); earlier != nil {
 			override.Errorf("give each its own", "the application on line %d has the id %q already", earlier.Pos.Line, app.ID)
 		}
-		c.Applications = append(c.Applications, app)
+		c.applications.add(app)
 	}
 	for _, external := range n.Children("ExternalApplicationOverrides") {
 		external.Ignore(diag.Warning, "it is not implemented, so requests for those applications are refused; move them into this file")
 	}
 	c.Transport = metadataxml.SharedTransport(root)
+	if !l.checked || len(c.applications.all) == 1 {
+		c.applications.read = nil // which holds on to all the XML
+	}
 }
 
 // application reads the defaults, if base is nil, or an override of base.

@@ -14,7 +14,7 @@ import (
 
 func backChannelOf(t *testing.T, attributes string) BackChannel {
 	c := mustLoad(t, edited("<!--application-->", `<RelyingParty Name="urn:idp" `+attributes+`/>`), nil)
-	return c.Applications[0].RelyingParties[0].Back
+	return c.Default().RelyingParties[0].Back
 }
 
 func TestWhatIsSignedOnTheBackChannel(t *testing.T) {
@@ -70,7 +70,7 @@ func TestABadTimeOnTheBackChannelIsOnlyAWarning(t *testing.T) {
 	for _, setting := range []string{`timeout="5s"`, `connectTimeout="-1"`, `artifactTTL="PT1M"`} {
 		assert.Contains(t, atLeast(diag.Warning, messages), setting+" is not a whole number")
 	}
-	assert.Equal(t, UsualBackChannel(), c.Applications[0].RelyingParties[0].Back)
+	assert.Equal(t, UsualBackChannel(), c.Default().RelyingParties[0].Back)
 	assert.Equal(t, 3*time.Minute, c.ArtifactLifetime)
 }
 
@@ -88,15 +88,15 @@ func TestTheCertificateThatWeShow(t *testing.T) {
 func TestOurArtifactServices(t *testing.T) {
 	const own = `<ArtifactResolutionService Location="/Own" index="4" Binding="` + saml.BindingSOAP + `" `
 	c := mustLoad(t, edited("<!--sessions-->", own+`/>`, "<!--root-->", `<ArtifactMap artifactTTL="30"/>`), nil)
-	assert.Equal(t, "/Artifact/SOAP", c.Applications[0].ArtifactService.Location)
+	assert.Equal(t, "/Artifact/SOAP", c.Default().ArtifactService.Location)
 	assert.Equal(t, 30*time.Second, c.ArtifactLifetime)
 
 	c = mustLoad(t, edited("<!--sessions-->", own+`isDefault="true"/>`), nil)
-	assert.Equal(t, "4", c.Applications[0].ArtifactService.Index)
+	assert.Equal(t, "4", c.Default().ArtifactService.Index)
 }
 
 func TestANotifyThatCannotBeCalled(t *testing.T) {
 	c, messages := loadText(edited("<!--application-->", `<Notify Channel="back" Location="logout.php"/>`), nil)
 	assert.Contains(t, atLeast(diag.Warning, messages), "not told of logouts")
-	assert.Empty(t, c.Applications[0].BackNotify)
+	assert.Empty(t, c.Default().BackNotify)
 }

@@ -41,10 +41,19 @@ func Reload(path string, read, reread ReadFile) (*Config, []diag.Message) {
 	return l.load(path)
 }
 
+// Restore is Reload for files that have loaded before, and reread may be nil. It does not look for
+// every fault again, and reads an override only when that is asked for.
+func Restore(path string, read, reread ReadFile) (*Config, []diag.Message) {
+	l := newLoader(terms.Plain, path, read)
+	l.Reread, l.checked = reread, true
+	return l.load(path)
+}
+
 // A loader reads the main file, and has the packages below this one read their parts of it.
 type loader struct {
 	*xmlconf.Loader
-	version int // the dialect: 1 for Shibboleth 1.3, else 2 or 3
+	version int  // the dialect: 1 for Shibboleth 1.3, else 2 or 3
+	checked bool // the same files have loaded before
 
 	keys        map[lockedFile]func() (crypto.Signer, error)
 	editedPages map[string]*shibmlp.Template // by file name; nil for one that is missing or as shipped
@@ -58,7 +67,12 @@ func newLoader(server *terms.Terms, path string, read ReadFile) *loader {
 	}
 }
 
-func (l *loader) finish() []diag.Message { return l.FinishWith(differences) }
+func (l *loader) finish() []diag.Message {
+	if l.checked {
+		return l.Messages
+	}
+	return l.FinishWith(differences)
+}
 
 func (l *loader) load(path string) (*Config, []diag.Message) {
 	content, err := l.Read(path)

@@ -39,19 +39,25 @@ const sound = `<SPConfig xmlns="` + xmlconf.Namespace3 + `">
 
 var sampleOrigin = mapper.Origin{Scheme: "https", Host: "sp.example.org", Port: 443}
 
-func loadText(xml string, files map[string]string) (*Config, []diag.Message) {
-	return Load("/conf/sp.xml", func(path string) ([]byte, error) {
+func readText(xml string, files map[string]string) ReadFile {
+	return func(path string) ([]byte, error) {
 		if path == "/conf/sp.xml" {
 			return []byte(xml), nil
 		}
 		return memory(files)(path)
-	}, false)
+	}
 }
 
+func loadText(xml string, files map[string]string) (*Config, []diag.Message) {
+	return Load("/conf/sp.xml", readText(xml, files), false)
+}
+
+// mustLoad also sees that a worker makes the same of it.
 func mustLoad(t *testing.T, xml string, files map[string]string) *Config {
 	t.Helper()
 	c, messages := loadText(xml, files)
 	require.NotNil(t, c, atLeast(diag.Error, messages))
+	assertRestores(t, c, readText(xml, files))
 	return c
 }
 
@@ -134,7 +140,7 @@ func TestLineBreakInAValueIsASpace(t *testing.T) {
 }
 
 func TestShorthandKeepsTheUsualEndpoints(t *testing.T) {
-	app := mustLoad(t, sound, nil).Applications[0]
+	app := mustLoad(t, sound, nil).Default()
 	assert.Equal(t, "1", app.At("/SAML2/POST").Index)
 	assert.Equal(t, "5", app.At("/SAML/POST").Index)
 	assert.True(t, app.At("/SAML2/Artifact").Implemented())
@@ -202,7 +208,7 @@ func TestCheckCredentials(t *testing.T) {
 }
 
 func TestEditedPageIsUsedWithoutBeingNamed(t *testing.T) {
-	pages := mustLoad(t, sound, map[string]string{"sessionError.html": "ours: <shibmlp errorText/>"}).Applications[0].Errors.Pages
+	pages := mustLoad(t, sound, map[string]string{"sessionError.html": "ours: <shibmlp errorText/>"}).Default().Errors.Pages
 	assert.NotNil(t, pages["session"])
 	assert.Nil(t, pages["metadata"])
 }

@@ -170,7 +170,7 @@ func (c *Credential) readCertificate(n *xmlconf.Node, name string, content []byt
 // reports keys that do not fit their certificate, weak keys and certificates about to expire.
 func (c *Config) CheckCredentials(now time.Time) (messages []diag.Message) {
 	seen := make(map[*Credential]bool)
-	for _, app := range c.Applications {
+	for _, app := range c.Applications() {
 		for _, credential := range app.Credentials {
 			if !seen[credential] {
 				seen[credential] = true

@@ -43,7 +43,7 @@ func TestWaysToNameAKeyPair(t *testing.T) {
 		c := mustLoad(t, edited("<!--application-->", `<CredentialResolver type="File" `+rest+
 			`</CredentialResolver>`), files)
 		assert.Empty(t, atLeast(diag.Error, c.CheckCredentials(time.Now())), rest)
-		credential := c.Applications[0].SigningCredential("")
+		credential := c.Default().SigningCredential("")
 		require.NotNil(t, credential, rest)
 		assert.Equal(t, key.Certificate, credential.Certificate, rest)
 		assert.True(t, credential.Encryption, rest)
@@ -52,7 +52,7 @@ func TestWaysToNameAKeyPair(t *testing.T) {
 	forTLS := mustLoad(t, edited("<!--application-->", `
 		<CredentialResolver type="File" use="TLS" key="other.pem" certificate="other.pem"/>
 		<CredentialResolver type="File" use="signing" key="key.pem" certificate="cert.pem"/>`), files)
-	assert.Equal(t, key.Certificate, forTLS.Applications[0].SigningCredential("").Certificate)
+	assert.Equal(t, key.Certificate, forTLS.Default().SigningCredential("").Certificate)
 
 	sources, messages := readProviders(t, `<MetadataProvider type="XML" path="a.xml"><MetadataFilter type="Signature">
 		<CredentialResolver type="File">

@@ -30,7 +30,7 @@ func TestDefaultInitiator(t *testing.T) {
 		{"<SSO/>" + plain, "/Plain", "/Plain"},
 		{`<SessionInitiator type="SAML3" Location="/Odd" isDefault="true"/>` + plain, "/Plain", "/Plain"},
 	} {
-		alone := mustLoad(t, edited(soundSSO, c.handlers), nil).Applications[0]
+		alone := mustLoad(t, edited(soundSSO, c.handlers), nil).Default()
 		assert.Equal(t, c.alone, alone.DefaultInitiator.Location, c.handlers)
 		xml := edited(soundSSO, initiatorAt("/Outer", `isDefault="true"`),
 			"<!--application-->", `<ApplicationOverride id="o"><Sessions>`+c.handlers+
@@ -40,7 +40,7 @@ func TestDefaultInitiator(t *testing.T) {
 }
 
 func TestLaterInitiatorTakesARepeatedID(t *testing.T) {
-	app := mustLoad(t, edited("<!--sessions-->", initiatorAt("/Strong", `id="Login"`)), nil).Applications[0]
+	app := mustLoad(t, edited("<!--sessions-->", initiatorAt("/Strong", `id="Login"`)), nil).Default()
 	assert.Equal(t, "/Strong", app.Find(func(h *Handler) bool { return h.ID == "Login" }).Location)
 	assert.Equal(t, "/Login", app.DefaultInitiator.Location)
 }
@@ -72,7 +72,7 @@ func TestDefaultConsumer(t *testing.T) {
 
 func TestConsumerByIndex(t *testing.T) {
 	app := mustLoad(t, edited("<!--sessions-->", consumerAt("/Own", saml.BindingPOST, `index="01"`)),
-		nil).Applications[0]
+		nil).Default()
 	assert.Equal(t, "/Own", app.ConsumerAt("1").Location)
 	assert.Equal(t, "/SAML/POST", app.ConsumerAt("5").Location)
 	assert.Nil(t, app.ConsumerAt("9"))
@@ -86,14 +86,14 @@ func TestOutermostInitiatorNamesTheIdP(t *testing.T) {
 		{"", "", "urn:link"},
 	} {
 		app := mustLoad(t, edited(soundSSO, `<SessionInitiator type="Chaining" Location="/Login" `+c.outer+`>
-			<SessionInitiator type="SAML2" entityID="urn:link"/>`+c.more+`</SessionInitiator>`), nil).Applications[0]
+			<SessionInitiator type="SAML2" entityID="urn:link"/>`+c.more+`</SessionInitiator>`), nil).Default()
 		assert.Equal(t, c.want, app.DefaultInitiator.Steps[0].Options["entityID"])
 	}
 }
 
 func TestLaterRelyingPartyReplacesItsNamesake(t *testing.T) {
 	parties := mustLoad(t, edited("<!--application-->", `<RelyingParty Name="urn:idp" keyName="first"/>
-		<RelyingParty Name="urn:idp" requireSignedAssertions="true"/>`), nil).Applications[0].RelyingParties
+		<RelyingParty Name="urn:idp" requireSignedAssertions="true"/>`), nil).Default().RelyingParties
 	if assert.Len(t, parties, 1) {
 		assert.True(t, parties[0].RequireSignedAssertions)
 	}

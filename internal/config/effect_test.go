@@ -49,7 +49,7 @@ func outcomeOf(xml string, files map[string]string) outcome {
 		return o
 	}
 	var model strings.Builder
-	for _, app := range c.Applications {
+	for _, app := range c.Applications() {
 		// Pages may show any attribute of <Errors>, which must not pass for heeding these.
 		for _, name := range append(slices.Collect(maps.Keys(app.Errors.Pages)), "redirectErrors",
 			"externalParameters") {

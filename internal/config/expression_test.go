@@ -78,7 +78,7 @@ func TestTransformInitiatorKeepsGosReplacements(t *testing.T) {
 	for replacement, want := range map[string]string{`$1x\$`: "üx$@a", `${1}x`: "ü@a"} {
 		xml := `<SessionInitiator type="Transform" Location="/T"><Regex match="^(\w+)">` + replacement + `</Regex></SessionInitiator>`
 		c := mustLoad(t, edited("<!--sessions-->", xml), nil)
-		handler := c.Applications[0].Find(func(h *Handler) bool { return h.Location == "/T" })
+		handler := c.Default().Find(func(h *Handler) bool { return h.Location == "/T" })
 		assert.Equal(t, want, handler.Steps[0].Rewrites[0].Replacer.ReplaceAll("ü@a"))
 	}
 }

@@ -89,7 +89,7 @@ func TestEmptyValueMeansTheDefault(t *testing.T) {
 		"authnContextClassRef": "urn:mfa"} {
 		assert.Equal(t, want, match.Get(name, nil).Value)
 	}
-	sessions, source := c.Applications[0].Sessions, c.Applications[0].Metadata[1]
+	sessions, source := c.Default().Sessions, c.Default().Metadata[1]
 	assert.Equal(t, []any{8 * time.Hour, true, false},
 		[]any{sessions.Lifetime, sessions.CheckAddress, sessions.TimeoutStated})
 	assert.Equal(t, []any{"/conf/b.xml", false, 7 * 24 * time.Hour},

@@ -23,21 +23,11 @@ type Guard struct {
 	Asks []Mention // the attributes that Rule tests
 }
 
-// Application finds an application by its id, or returns nil.
-func (c *Config) Application(id string) *Application {
-	for i, app := range c.Applications {
-		if app.ID == id || i == 0 && id == "default" {
-			return app
-		}
-	}
-	return nil
-}
-
 // MetadataSources lists the sources of all applications and their resolvers, each once.
 func (c *Config) MetadataSources() []*intake.Source {
 	var sources []*intake.Source
 	seen := make(map[*intake.Source]bool)
-	for _, app := range c.Applications {
+	for _, app := range c.Applications() {
 		for _, source := range app.MetadataSources() {
 			if !seen[source] {
 				seen[source] = true
@@ -77,14 +67,14 @@ func (c *Config) CheckSetting(s mapper.Setting) *diag.Message {
 }
 
 func (c *Config) applicationIDs() (ids []string) {
-	for _, app := range c.Applications {
+	for _, app := range c.Applications() {
 		ids = append(ids, app.ID, "default")
 	}
 	return ids
 }
 
 func (c *Config) initiatorIDs() (ids []string) {
-	for _, app := range c.Applications {
+	for _, app := range c.Applications() {
 		for _, h := range app.All {
 			if h.Kind == SessionInitiator {
 				ids = append(ids, h.ID)
@@ -198,7 +188,7 @@ func (l *loader) pluginFile(path string) access.Rule {
 // CheckDiscovery explains a discovery feed that will be empty.
 func (c *Config) CheckDiscovery() (messages []diag.Message) {
 	isListed := func(s *intake.Source) bool { return s.Kind != intake.Query && s.Kind != intake.LocalQuery }
-	for _, app := range c.Applications {
+	for _, app := range c.Applications() {
 		feed := app.Find(func(h *Handler) bool { return h.Kind == DiscoveryFeed })
 		if feed != nil && len(app.Metadata) > 0 && !slices.ContainsFunc(app.Metadata, isListed) {
 			messages = append(messages, diag.Message{

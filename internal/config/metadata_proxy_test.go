@@ -38,6 +38,6 @@ func TestAQueryTakesItsApplicationsTimeout(t *testing.T) {
 		</ApplicationDefaults></SPConfig>`}), false)
 	require.NotNil(t, c, "%v", messages)
 	for i, want := range []time.Duration{45 * time.Second, 45 * time.Second, 3 * time.Second} {
-		assert.Equal(t, want, c.Applications[i].Metadata[0].Transport.Timeout)
+		assert.Equal(t, want, c.Applications()[i].Metadata[0].Transport.Timeout)
 	}
 }

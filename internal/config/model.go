@@ -42,8 +42,9 @@ type Config struct {
 	Transport        intake.Transport // for calls to IdPs: the proxy and the time-out count
 	ArtifactLifetime time.Duration    // of the artifacts that we issue
 
-	Applications []*Application // the default one first
-	Parts        []*Part
+	Parts []*Part // after Restore, without those that only overrides name
+
+	applications *applications
 }
 
 // Site is an <ISAPI><Site>.

@@ -130,6 +130,9 @@ func (r ruleReader) settings(n *xmlconf.Node) []mapper.Setting {
 	add := func(attribute string, s mapper.Setting) {
 		s.Source = n.PosOf(attribute).String()
 		settings = append(settings, s)
+		if r.checked {
+			return // or the applications that the settings name would be read
+		}
 		if m := r.config.CheckSetting(s); m != nil {
 			n.ReportAttr(m.Level, attribute, m.Fix, "%s", m.Text)
 		}

@@ -19,7 +19,7 @@ type vocabulary map[*config.Application]map[string]bool
 
 func newVocabulary(c *config.Config) vocabulary {
 	v := make(vocabulary)
-	for _, app := range c.Applications {
+	for _, app := range c.Applications() {
 		ids := make(map[string]bool)
 		for _, id := range app.Attributes.IDs() {
 			ids[id] = true
@@ -92,7 +92,7 @@ func (s Site) checkAttributes(found *report) {
 }
 
 func (s Site) remoteUserClaims() (all claims) {
-	for _, app := range s.Config.Applications {
+	for _, app := range s.Config.Applications() {
 		for _, id := range app.RemoteUser {
 			if app.RemoteUserPos.File != "" { // else a mapping has put it there
 				all.add(config.Mention{Pos: app.RemoteUserPos, By: byRemoteUser, Name: id}, app)
@@ -108,10 +108,10 @@ func (s Site) checkEachHasUser(found *report, v vocabulary) {
 		return slices.ContainsFunc(app.RemoteUser, func(id string) bool { return v.mayHave(app, id) })
 	}
 	served := make(map[diag.Pos]bool)
-	for _, app := range s.Config.Applications {
+	for _, app := range s.Config.Applications() {
 		served[app.RemoteUserPos] = served[app.RemoteUserPos] || hasUser(app)
 	}
-	for _, app := range s.Config.Applications[1:] { // the defaults may be there only to be inherited
+	for _, app := range s.Config.Applications()[1:] { // the defaults may be there only to be inherited
 		if len(app.RemoteUser) > 0 && served[app.RemoteUserPos] && !hasUser(app) {
 			found.warn(app.Pos, "give it a REMOTE_USER of its own, with an id from its attribute map",
 				"the application %q maps no id of the REMOTE_USER that it inherits (%s), so its users have no name",
@@ -127,7 +127,7 @@ func (s Site) ruleClaims() (all claims) {
 			all.add(m, s.applications(application)...)
 		}
 	})
-	for _, app := range s.Config.Applications {
+	for _, app := range s.Config.Applications() {
 		for _, handler := range app.All {
 			for _, m := range handler.Asks {
 				all.add(m, app)
@@ -141,7 +141,7 @@ func (s Site) ruleClaims() (all claims) {
 }
 
 func (s Site) resolverClaims() (all claims) {
-	for _, app := range s.Config.Applications {
+	for _, app := range s.Config.Applications() {
 		for _, resolver := range app.Attributes.Resolvers {
 			pos, sources := sourcesOf(resolver)
 			for _, id := range sources {

@@ -27,8 +27,8 @@ type listing struct {
 
 func catalogsOf(c *config.Config, idps *index.Resolver, now time.Time) map[*config.Application]*catalog {
 	catalogs := make(map[*config.Application]*catalog)
-	defaults := newCatalog(c.Applications[0].Metadata, idps, now)
-	for _, app := range c.Applications {
+	defaults := newCatalog(c.Default().Metadata, idps, now)
+	for _, app := range c.Applications() {
 		catalogs[app] = defaults
 		if !slices.Equal(app.Metadata, defaults.sources) {
 			catalogs[app] = newCatalog(app.Metadata, idps, now)

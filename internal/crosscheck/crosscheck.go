@@ -69,7 +69,7 @@ func (s Site) withIndex(check func(*index.Resolver) []diag.Message) []diag.Messa
 	idps, messages, remove, err := index.Check(s.Config.MetadataSources())
 	if err != nil {
 		var found report
-		found.warn(s.Config.Applications[0].Pos, "let TMPDIR name a folder that can be written",
+		found.warn(s.Config.Default().Pos, "let TMPDIR name a folder that can be written",
 			"the metadata was not checked: %v", err)
 		return append(found, s.Check(nil, time.Now())...)
 	}

@@ -72,7 +72,7 @@ func (s Site) query(found *report, source *intake.Source) {
 		}
 	}
 	if len(ids) == 0 {
-		ids = []string{s.Config.Applications[0].EntityID}
+		ids = []string{s.Config.Default().EntityID}
 	}
 	for _, id := range ids {
 		entity, err := index.Ask(source, id)

@@ -83,7 +83,7 @@ func protocolsOf(h *config.Handler) (protocols metadata.Protocol) {
 // initiatorClaims also returns the protocols by which each IdP would be asked.
 func (s Site) initiatorClaims() (all claims, protocols map[config.Mention]metadata.Protocol) {
 	protocols = make(map[config.Mention]metadata.Protocol)
-	for _, app := range s.Config.Applications {
+	for _, app := range s.Config.Applications() {
 		for _, handler := range app.All {
 			m, named := idpOf(handler)
 			if named && app.At(handler.Location) == handler { // an override's own hides the one it inherits
@@ -110,7 +110,7 @@ func idpOf(h *config.Handler) (m config.Mention, named bool) {
 }
 
 func (s Site) partyClaims() (all claims) {
-	for _, app := range s.Config.Applications {
+	for _, app := range s.Config.Applications() {
 		for _, party := range app.RelyingParties {
 			if party.Name != "" {
 				all.add(config.Mention{Pos: party.Pos, By: "<RelyingParty>", Name: party.Name}, app)

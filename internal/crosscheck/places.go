@@ -43,7 +43,7 @@ func (c *claims) add(m config.Mention, apps ...*config.Application) {
 // applications returns those that may serve a place where this id is chosen. Where that is the
 // default, any may: a setting that we cannot see, as in a .htaccess file, often picks another.
 func (s Site) applications(id string) []*config.Application {
-	all := s.Config.Applications
+	all := s.Config.Applications()
 	chosen := s.Config.Application(id)
 	if chosen == nil || chosen == all[0] {
 		return all
@@ -53,7 +53,7 @@ func (s Site) applications(id string) []*config.Application {
 
 // within names the application of a claim, if the site has others.
 func (s Site) within(c *claim) string {
-	if len(c.apps) == len(s.Config.Applications) || len(c.apps) != 1 {
+	if len(c.apps) == len(s.Config.Applications()) || len(c.apps) != 1 {
 		return ""
 	}
 	return " in the application " + strconv.Quote(c.apps[0].ID)

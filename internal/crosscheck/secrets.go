@@ -71,7 +71,7 @@ func workersAccess(info fs.FileInfo, workers *index.Owner) string {
 
 func (s Site) checkKeys(found *report) {
 	seen := map[string]bool{"": true}
-	for _, app := range s.Config.Applications {
+	for _, app := range s.Config.Applications() {
 		for _, credential := range app.Credentials {
 			if seen[credential.KeyFile] {
 				continue

@@ -55,13 +55,13 @@ func (s Site) checkSources(found *report, idps *index.Resolver, now time.Time) {
 // for a resolver's own metadata.
 func (s Site) missesIdPs(source *intake.Source, status index.Status) bool {
 	uses := func(app *config.Application) bool { return slices.Contains(app.Metadata, source) }
-	if !slices.ContainsFunc(s.Config.Applications, uses) {
+	if !slices.ContainsFunc(s.Config.Applications(), uses) {
 		return false
 	}
 	if status.Entities > 0 {
 		return true
 	}
-	for _, app := range s.Config.Applications {
+	for _, app := range s.Config.Applications() {
 		if slices.Equal(app.Metadata, []*intake.Source{source}) {
 			return true
 		}

@@ -43,7 +43,7 @@ func (s *Site) Load(read config.ReadFile, server *terms.Terms) (messages []diag.
 
 // Restore loads the site from its Files.
 func (s *Site) Restore() error {
-	s.Loaded, _ = config.Load(s.Config, s.Files.Replay, false) // the checker has shown the messages
+	s.Loaded, _ = config.Restore(s.Config, s.Files.Replay, nil) // the checker has shown the messages
 	if s.Loaded == nil {
 		return fmt.Errorf("%s, which the checker passed, does not load", s.Config)
 	}
@@ -54,15 +54,25 @@ func (s *Site) Restore() error {
 // SetMetadataApart lets the sources of all sites lie in one folder. Indexes need nothing for that:
 // each is named after its source and filters, and sealed to that name.
 func (s *Site) SetMetadataApart() {
-	digest := sha256.Sum256([]byte(s.Config))
-	for _, source := range s.Loaded.MetadataSources() {
-		source.Application = s.Config + " " + source.Application
-		if source.BackingFile == "" || filepath.IsAbs(source.BackingFile) {
-			continue
+	done := make(map[*intake.Source]bool) // an override may inherit its sources
+	s.Loaded.Amend(func(app *config.Application) {
+		for _, source := range app.MetadataSources() {
+			if !done[source] {
+				done[source] = true
+				s.setApart(source)
+			}
 		}
-		if !slices.Contains(s.Realms, commonRealm) {
-			source.BackingFile = fmt.Sprintf("%x-%s", digest[:6], filepath.Clean(source.BackingFile))
-		}
+	})
+}
+
+func (s *Site) setApart(source *intake.Source) {
+	source.Application = s.Config + " " + source.Application
+	if source.BackingFile == "" || filepath.IsAbs(source.BackingFile) {
+		return
+	}
+	if !slices.Contains(s.Realms, commonRealm) {
+		digest := sha256.Sum256([]byte(s.Config))
+		source.BackingFile = fmt.Sprintf("%x-%s", digest[:6], filepath.Clean(source.BackingFile))
 	}
 }
 

@@ -82,7 +82,7 @@ func TestReloadWithoutALastGoodConfigurationFails(t *testing.T) {
 	assert.True(t, h.check(Prepare, with(oneSite, "ShibConfig next.xml")...).Failed, "another file")
 	assert.True(t, h.check(Prepare, with(oneSite, "ShibRequestSetting requireSesion 1")...).Failed, "a faulty directive")
 
-	h.snapshot = bytes.Replace(good, []byte(`"Version":1`), []byte(`"Version":2`), 1)
+	h.snapshot = bytes.Replace(good, []byte(`"Version":2`), []byte(`"Version":3`), 1)
 	assert.True(t, h.check(Prepare, oneSite...).Failed, "the snapshot of a later release")
 
 	lenient, err := decodeSnapshot(good)

@@ -94,7 +94,7 @@ type waiver struct{ address, correlation bool }
 func waive(c *config.Config, q Question) map[string]waiver {
 	waived := map[string]waiver{}
 	var policies []*saml.Policy
-	for _, app := range c.Applications {
+	for _, app := range c.Applications() {
 		w := waiver{address: app.Sessions.CheckAddress && !q.Client.IsValid()}
 		if w.address {
 			app.Sessions.CheckAddress = false

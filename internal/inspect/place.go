@@ -54,7 +54,7 @@ func applicationOf(c *config.Config, settings []mapper.Setting) *config.Applicat
 			return c.Application(s.Value)
 		}
 	}
-	return c.Applications[0]
+	return c.Default()
 }
 
 // origins lists those that an application's settings suggest, the likeliest first.
@@ -73,7 +73,7 @@ func origins(app *config.Application) []mapper.Origin {
 
 func namesHost(c *config.Config, origin mapper.Origin) bool {
 	sameHost := func(o mapper.Origin) bool { return strings.EqualFold(o.Host, origin.Host) }
-	for _, app := range c.Applications {
+	for _, app := range c.Applications() {
 		if slices.ContainsFunc(origins(app), sameHost) {
 			return true
 		}

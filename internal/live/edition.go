@@ -49,23 +49,32 @@ func (s *Start) reader(c changes) config.ReadFile {
 	}
 }
 
+// A loader is config.Reload, or config.Restore for what the keeper has loaded already.
+type loader func(path string, read, reread config.ReadFile) (*config.Config, []diag.Message)
+
 // reload builds an edition with its changeable parts from read. It is nil if any message is an error.
-func (s *Start) reload(read config.ReadFile) (*Edition, []diag.Message) {
-	c, messages := config.Reload(s.Path, s.original, read)
+func (s *Start) reload(load loader, read config.ReadFile) (*Edition, []diag.Message) {
+	c, messages := load(s.Path, s.original, read)
 	if c == nil {
 		return nil, messages
 	}
-	// The keeper indexes metadata by the sources of the start, and keys need not be parsed again.
-	for i, app := range c.Applications {
-		app.Metadata = s.Config.Applications[i].Metadata
-		app.Credentials = s.Config.Applications[i].Credentials
-		atStart := s.Config.Applications[i].Attributes.Aggregations()
-		for j, resolver := range app.Attributes.Aggregations() {
-			resolver.Metadata = atStart[j].Metadata
-		}
-	}
+	c.Amend(s.takeOver)
 	e, more := s.withPlugins(c, read)
 	return e, append(messages, more...)
+}
+
+// takeOver gives an application the sources of the start, by which the keeper indexes metadata,
+// and its keys, which then need not be parsed again.
+func (s *Start) takeOver(app *config.Application) {
+	atStart := s.Config.Application(app.ID)
+	app.Metadata = atStart.Metadata
+	app.Credentials = atStart.Credentials
+	resolvers := atStart.Attributes.Aggregations()
+	for i, resolver := range app.Attributes.Aggregations() {
+		if !slices.Equal(resolver.Metadata, resolvers[i].Metadata) { // an inherited one has them, and may be in use
+			resolver.Metadata = resolvers[i].Metadata
+		}
+	}
 }
 
 func (s *Start) withPlugins(c *config.Config, read config.ReadFile) (*Edition, []diag.Message) {
@@ -86,9 +95,9 @@ func (s *Start) withPlugins(c *config.Config, read config.ReadFile) (*Edition, [
 // retire returns the ids that were retired before, with those of old that next no longer exports.
 func retire(before map[string][]string, old, next *config.Config) map[string][]string {
 	retired := make(map[string][]string)
-	for i, app := range next.Applications {
+	for _, app := range next.Applications() {
 		exported := app.Attributes.IDs()
-		ids := slices.Concat(before[app.ID], old.Applications[i].Attributes.IDs())
+		ids := slices.Concat(before[app.ID], old.Application(app.ID).Attributes.IDs())
 		ids = slices.DeleteFunc(ids, func(id string) bool { return slices.Contains(exported, id) })
 		if len(ids) > 0 {
 			retired[app.ID] = ids
@@ -99,7 +108,7 @@ func retire(before map[string][]string, old, next *config.Config) map[string][]s
 
 // guard keeps clients from sending the headers of retired ids.
 func (e *Edition) guard(retired map[string][]string) {
-	for _, app := range e.Config.Applications {
+	e.Config.Amend(func(app *config.Application) {
 		app.UnsetHeaders = slices.Concat(app.UnsetHeaders, retired[app.ID])
-	}
+	})
 }

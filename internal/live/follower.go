@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -75,7 +74,7 @@ func (v *view) holds(clock func() time.Time) bool {
 func (f *Follower) look(old *view) *view {
 	if old == nil {
 		old = &view{edition: f.first()}
-		f.awaitFirstFetch(old.edition)
+		f.awaitFirstFetch()
 	}
 	v := &view{bell: old.bell}
 	if v.bell == nil {
@@ -106,8 +105,8 @@ func (f *Follower) first() *Edition {
 	return e
 }
 
-func (f *Follower) awaitFirstFetch(e *Edition) {
-	if !slices.ContainsFunc(e.parts, func(p *config.Part) bool { return p.Missing }) {
+func (f *Follower) awaitFirstFetch() {
+	if !f.start.Unfetched {
 		return
 	}
 	left := time.Until(f.start.Taken.Add(f.patience))
@@ -139,7 +138,7 @@ func (f *Follower) read(old Edition) (Edition, error) {
 	if c.Number == old.number {
 		return old, nil
 	}
-	e, messages := f.start.reload(f.start.reader(c))
+	e, messages := f.start.reload(config.Restore, f.start.reader(c))
 	if e == nil {
 		return old, fmt.Errorf("they do not load: %s", firstError(messages))
 	}

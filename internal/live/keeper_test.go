@@ -101,7 +101,7 @@ func TestFileThatIsReadOnlyAtTheStartNeedsAReload(t *testing.T) {
 	assert.Equal(t, "needs-reload map.xml, needs-reload sp.xml", s.troubles(f))
 	assert.Contains(t, s.log, "warning sp.xml has changed, and that takes effect only at a reload")
 	assert.Equal(t, "bob", s.admitted(f, "/a"))
-	app := f.Current().Config.Applications[0]
+	app := f.Current().Config.Default()
 	assert.Equal(t, "urn:sp", app.EntityID)
 	assert.Equal(t, []string{"mail"}, app.Attributes.IDs())
 
@@ -115,7 +115,7 @@ func TestIDsThatAreNoLongerMappedStayGuarded(t *testing.T) {
 		s.write("map.xml", mapOf(id))
 		s.restartKeeper().step()
 	}
-	app := s.worker().Current().Config.Applications[0]
+	app := s.worker().Current().Config.Default()
 	assert.Equal(t, []string{"third"}, app.Attributes.IDs())
 	assert.Equal(t, []string{"mail", "second"}, app.UnsetHeaders)
 }
@@ -229,10 +229,10 @@ func TestOverridesCheckersAndPoliciesAreFollowed(t *testing.T) {
 
 	f := s.worker()
 	c := f.Current().Config
-	assert.Contains(t, c.Applications[0].At("/Check").Rule.String(), "bob")
+	assert.Contains(t, c.Default().At("/Check").Rule.String(), "bob")
 	assert.Equal(t, []string{"after"}, c.Application("new").Attributes.IDs())
 	assert.Equal(t, []string{"After"}, c.Application("old").Attributes.IDs())
-	assert.NotEqual(t, s.start.Config.Applications[0].Policy, c.Applications[0].Policy)
+	assert.NotEqual(t, s.start.Config.Default().Policy, c.Default().Policy)
 	assert.Same(t, s.start.Config.MetadataSources()[0], c.MetadataSources()[0], "the keeper's index still fits")
 	assert.Equal(t, "needs-reload idp.xml", s.troubles(f))
 }

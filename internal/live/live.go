@@ -28,6 +28,7 @@ type Seed struct {
 	Followed   []string         // the files that are read again
 	Stamps     map[string]stamp // of every file that was read
 	Privileged bool             // the checker was root, so the server's user is not trusted
+	Unfetched  bool             // a part comes from a URL, of which the checker had no copy
 }
 
 // Start is a configuration as the checker read it.
@@ -61,6 +62,7 @@ func (s *Start) Plant(plugins []string, record config.ReadFile, owner *index.Own
 			parts = append(parts, own...)
 		}
 	}
+	s.Unfetched = slices.ContainsFunc(parts, func(part *config.Part) bool { return part.Missing })
 	s.Followed = followedFiles(parts)
 	for path := range s.Files {
 		s.Note(path)

@@ -17,7 +17,7 @@ func TestAResolversOwnMapIsFollowed(t *testing.T) {
 	s.step()
 
 	c := s.worker().Current().Config
-	assert.Equal(t, []string{"after", "mail"}, c.Applications[0].Attributes.IDs())
-	assert.Contains(t, c.Applications[0].UnsetHeaders, "before")
+	assert.Equal(t, []string{"after", "mail"}, c.Default().Attributes.IDs())
+	assert.Contains(t, c.Default().UnsetHeaders, "before")
 	assert.Same(t, s.start.Config.MetadataSources()[0], c.MetadataSources()[0], "the keeper's index still fits")
 }

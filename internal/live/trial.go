@@ -22,7 +22,7 @@ type trial struct {
 
 func newTrial(start *Start, read config.ReadFile) *trial {
 	t := &trial{files: make(map[string][]byte)}
-	t.edition, t.messages = start.reload(func(path string) ([]byte, error) {
+	t.edition, t.messages = start.reload(config.Reload, func(path string) ([]byte, error) {
 		content, err := read(path)
 		if err == nil {
 			t.files[path] = content

@@ -98,7 +98,7 @@ func TestAnAggregationsOwnParts(t *testing.T) {
 	assert.Equal(t, "x@lab.org", valueOf(page.Variables, "role"))
 	assert.Equal(t, "own", valueOf(page.Variables, "group-name"))
 	assert.Empty(t, unasked.Requests(), "only the application's metadata has it")
-	assert.Subset(t, s.config.Applications[0].Attributes.ReservedIDs(nil), []string{"role", "trouble"})
+	assert.Subset(t, s.config.Default().Attributes.ReservedIDs(nil), []string{"role", "trouble"})
 }
 
 func TestAResolversMetadataLetsNobodyLogIn(t *testing.T) {

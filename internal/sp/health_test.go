@@ -42,7 +42,7 @@ func TestHealthMeansThatALoginCouldBeStored(t *testing.T) {
 
 func TestCertificateExpiryIsPublished(t *testing.T) {
 	b := newSite(t, "<!--sessions-->", healthHandlers).browser()
-	certificate, err := x509.ParseCertificate(b.config.Applications[0].Credentials[0].Certificate)
+	certificate, err := x509.ParseCertificate(b.config.Default().Credentials[0].Certificate)
 	require.NoError(t, err)
 	line := fmt.Sprintf(`\nshibgo_certificate_expiry_timestamp_seconds\{certificate="%s [0-9A-F]{8}"\} %d\n`,
 		certificate.Subject, certificate.NotAfter.Unix())

@@ -65,7 +65,7 @@ func (d *Decision) Reset() {
 type SP struct {
 	env    Env
 	site   *visit.Site
-	apps   []*visit.App
+	first  *firstApps
 	gate   *gate.Gate
 	serial int // counts the SPs that Editions has made
 }
@@ -73,12 +73,12 @@ type SP struct {
 // New returns the SP for a configuration. It opens nothing until a request needs it.
 func New(c *config.Config, env Env) *SP { return newSP(&live.Edition{Config: c}, env, nil) }
 
-// newSP takes over from old, unless that is nil, what no edition changes and is dear to make again.
+// newSP makes the successor of old, which may be nil.
 func newSP(edition *live.Edition, env Env, old *SP) *SP {
 	if env.Now == nil {
 		env.Now = time.Now
 	}
-	s := &SP{env: env}
+	s := &SP{env: env, first: new(firstApps)}
 	s.site = &visit.Site{
 		Config:     edition.Config,
 		Edition:    edition,
@@ -92,19 +92,11 @@ func newSP(edition *live.Edition, env Env, old *SP) *SP {
 		Account:    env.Account,
 		NoQueries:  env.NoQueries,
 	}
-	for i, configured := range edition.Config.Applications {
-		app := visit.NewApp(edition.Config, configured, env.Metadata, env.Accelerate)
-		if old != nil {
-			app.IdPs = old.apps[i].IdPs
-			app.ResolverMetadata = old.apps[i].ResolverMetadata
-			app.DecryptionKeys = old.apps[i].DecryptionKeys
-		}
-		s.apps = append(s.apps, app)
-	}
 	if old != nil {
+		s.first = old.first
 		s.serial = old.serial + 1
 	}
-	s.gate = gate.New(s.site, s.apps, s.serial)
+	s.gate = gate.New(s.site, s.newApp, s.serial)
 	return s
 }
 

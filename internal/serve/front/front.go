@@ -149,7 +149,7 @@ func (v view) HostNames() (names []string) {
 
 // HandlerPaths are those of all applications.
 func (v view) HandlerPaths() (paths []string) {
-	for _, app := range v.Config.Applications {
+	for _, app := range v.Config.Applications() {
 		paths = append(paths, app.Sessions.HandlerPath)
 	}
 	slices.Sort(paths)

@@ -3,6 +3,7 @@
 package gate
 
 import (
+	"sync"
 	"sync/atomic"
 
 	"mod_shibgo/internal/config"
@@ -18,8 +19,9 @@ import (
 type Gate struct {
 	site         *visit.Site
 	serial       int // tells it from the gates of other editions
-	applications map[*config.Application]*application
-	guarded      map[string]bool // the headers that no client may send, as CGI spells them
+	newApp       func(*config.Application) *visit.App
+	applications sync.Map               // an *application for each *config.Application that a request has come for
+	guarded      func() map[string]bool // the headers that no client may send, as CGI spells them
 	scriptLog    diag.Budget
 }
 
@@ -30,31 +32,51 @@ type application struct {
 	anonymous   atomic.Value // the *exports of a request without a session
 }
 
-// New takes an App for each application of the site. No two gates on the same sessions may have
-// the same serial.
-func New(site *visit.Site, apps []*visit.App, serial int) *Gate {
-	g := &Gate{
-		site:         site,
-		serial:       serial,
-		applications: make(map[*config.Application]*application),
-		guarded:      make(map[string]bool),
-	}
-	for _, app := range apps {
-		names := headerNames(app.Application)
-		g.applications[app.Application] = &application{App: app, headerNames: names}
-		g.guard(names...)
-		g.guard(app.AttributePrefix + "Shib-Origin-Site")
-		for i := range saml.MaxAssertions {
-			g.guard(app.AttributePrefix + assertions.Variable(i+1))
-		}
-	}
-	return g
+// New calls newApp for an application when a request first needs it. No two gates on the same sessions
+// may have the same serial.
+func New(site *visit.Site, newApp func(*config.Application) *visit.App, serial int) *Gate {
+	guarded := sync.OnceValue(func() map[string]bool { return guardedHeaders(site.Config) })
+	return &Gate{site: site, serial: serial, newApp: newApp, guarded: guarded}
 }
 
-func (g *Gate) guard(headers ...string) {
-	for _, name := range headers {
-		g.guarded[string(appendCGIName(nil, name))] = true
+// application returns nil for an id that names none.
+func (g *Gate) application(id string) *application {
+	configured := g.site.Config.Application(id)
+	if configured == nil {
+		return nil
 	}
+	app, known := g.applications.Load(configured)
+	if !known {
+		made := &application{App: g.newApp(configured), headerNames: headerNames(configured)}
+		app, _ = g.applications.LoadOrStore(configured, made)
+	}
+	return app.(*application)
+}
+
+// guardedHeaders has those of every application, since a back end cannot tell whose a header is.
+func guardedHeaders(c *config.Config) map[string]bool {
+	guarded := make(map[string]bool)
+	var room []byte
+	guard := func(name string) {
+		room = appendCGIName(room[:0], name)
+		if !guarded[string(room)] {
+			guarded[string(room)] = true
+		}
+	}
+	prefixes := make(map[string]bool)
+	for _, app := range c.Applications() {
+		prefixes[app.AttributePrefix] = true
+		for _, name := range headerNames(app) {
+			guard(name)
+		}
+	}
+	for prefix := range prefixes {
+		guard(prefix + "Shib-Origin-Site")
+		for i := range saml.MaxAssertions {
+			guard(prefix + assertions.Variable(i+1))
+		}
+	}
+	return guarded
 }
 
 // A Passage is one request at the gate. It may be used again.

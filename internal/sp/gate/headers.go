@@ -44,7 +44,7 @@ func appendCGIName(out []byte, name string) []byte {
 
 func (p *Passage) isGuarded(name string) bool {
 	var room [64]byte
-	return p.gate.guarded[string(appendCGIName(room[:0], name))]
+	return p.gate.guarded()[string(appendCGIName(room[:0], name))]
 }
 
 // checkHeaders refuses a client that sends a header which would pass for an attribute.

@@ -16,7 +16,7 @@ func (p *Passage) Locate() error {
 		p.Native = p.Request.Settings
 	}
 	p.findRule()
-	p.app = p.gate.applications[p.Config.Application(p.applicationID(p.Match))]
+	p.app = p.gate.application(p.applicationID(p.Match))
 	if p.app != nil {
 		p.App = p.app.App
 	}

@@ -10,7 +10,7 @@ import (
 
 // HeaderNames lists, sorted, every request header that a configuration can set.
 func HeaderNames(c *config.Config) (names []string) {
-	for _, app := range c.Applications {
+	for _, app := range c.Applications() {
 		names = append(names, headerNames(app)...)
 		if c.Legacy {
 			names = append(names, app.AttributePrefix+"Shib-Origin-Site")

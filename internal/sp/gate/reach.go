@@ -17,7 +17,7 @@ const anyPath = ""
 // concerned.
 func Reach(c *config.Config) []string {
 	var segments []string
-	for _, app := range c.Applications {
+	for _, app := range c.Applications() {
 		segments = append(segments, firstSegment(app.Sessions.HandlerPath))
 	}
 	if c.MapChanges || acts(c.Rules) { // a server learns of a changed map only at a reload
@@ -87,7 +87,7 @@ func ConcernsHost(c *config.Config, origin mapper.Origin) bool {
 			return true
 		}
 	}
-	return slices.ContainsFunc(c.Applications, func(app *config.Application) bool {
+	return slices.ContainsFunc(c.Applications(), func(app *config.Application) bool {
 		if app.Sessions.HandlerHost == "" {
 			return false
 		}

@@ -33,7 +33,7 @@ func Metrics(v *visit.Visit, stale *Stale, idps index.Env) error {
 	}
 
 	var certificates []metrics.Sample
-	for _, c := range certificatesOf(v.Config.Applications...) {
+	for _, c := range certificatesOf(v.Config.Applications()...) {
 		certificates = append(certificates, metrics.Sample{Label: c.name, Value: float64(c.notAfter.Unix())})
 	}
 	text.Gauge("certificate_expiry_timestamp_seconds", "When one of our certificates expires.", "certificate", certificates...)

@@ -81,7 +81,7 @@ func (v *Visit) ReplyForm(own *shibmlp.Template, action string, fields []shibmlp
 // ErrorsApp is the application whose <Errors> apply.
 func (v *Visit) ErrorsApp() *config.Application {
 	if v.App == nil {
-		return v.Config.Applications[0]
+		return v.Config.Default()
 	}
 	return v.App.Application
 }
