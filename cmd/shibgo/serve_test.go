@@ -63,7 +63,7 @@ func TestFrontRefusesWhatItCannotWrite(t *testing.T) {
 	assert.Contains(t, printFront("nginx", file, "--upstream", "h2c://a").exits(t, exitFailed).aside, "HTTP/2")
 
 	edit(t, filepath.Join(filepath.Dir(file), "attribute-map.xml"), "</Attributes>", `<Attribute id="a$b" name="c"/></Attributes>`)
-	assert.Contains(t, printFront("nginx", file).exits(t, exitFailed).aside, `no front can copy the attribute "a$b"`)
+	assert.Contains(t, printFront("nginx", file).exits(t, exitFailed).aside, `nginx cannot copy the attribute "a$b"`)
 }
 
 func TestSessionsFindsTheStateFolderInUse(t *testing.T) {

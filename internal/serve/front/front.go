@@ -49,6 +49,8 @@ type view struct {
 	digest     string
 	// overwrites is false of nginx, which sets headers for some kinds of location only.
 	overwrites bool
+	// sparse is true of Traefik, which would pass on more empty headers than a back end takes.
+	sparse bool
 }
 
 // Write returns the configuration of one of the Kinds.
@@ -58,6 +60,7 @@ func Write(kind string, p Plan) (string, error) {
 	p.FastCGIListen = reachable(p.FastCGIListen)
 	v := view{Plan: p, Headers: names.All, Misleading: judge.Misleading, digest: names.Digest}
 	v.overwrites = kind == "caddy" || kind == "traefik"
+	v.sparse = kind == "traefik"
 	if err := v.check(kind); err != nil {
 		return "", err
 	}
@@ -95,8 +98,9 @@ var (
 
 func (v view) check(kind string) error {
 	for _, name := range v.Headers {
-		if !plainHeader.MatchString(name) {
-			return diag.Faultf("give it an id of letters, digits, - and _", "no front can copy the attribute %q", name)
+		if kind != Lighttpd && !plainHeader.MatchString(name) { // whose files name none
+			const fix = "give it an id of letters, digits, - and _"
+			return diag.Faultf(fix, "%s cannot copy the attribute %q", kind, name)
 		}
 	}
 	words := slices.Concat(v.HostNames(), v.HandlerPaths())
@@ -130,6 +134,9 @@ func (v view) query() string {
 	parameters := url.Values{web.HeadersParameter: {v.digest}}
 	if v.overwrites {
 		parameters.Set(web.OverwritesParameter, "1")
+	}
+	if v.sparse {
+		parameters.Set(web.SparseParameter, "1")
 	}
 	for _, site := range v.Sites {
 		parameters.Add(web.SiteParameter, site.String())

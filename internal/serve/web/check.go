@@ -26,6 +26,8 @@ const (
 	HeadersParameter = "headers"
 	// OverwritesParameter says that it puts them in place of the client's, wherever the request goes.
 	OverwritesParameter = "overwrites"
+	// SparseParameter says that it also removes those which the answer lacks, and so needs no empty ones.
+	SparseParameter = "sparse"
 	// BodyParameter says that the question's body is the request's.
 	BodyParameter = "body"
 )
@@ -90,6 +92,9 @@ func (c *checks) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch a.Outcome {
 	case judge.Admit:
 		c.noteAge(parameters.Get(HeadersParameter), a.Names)
+		if !parameters.Has(SparseParameter) {
+			sendEmpty(w.Header(), a.Names)
+		}
 		admit(w, a, site)
 	case judge.HandOver:
 		w.WriteHeader(http.StatusUnauthorized)
@@ -145,12 +150,15 @@ func (c *checks) noteAge(digest string, names *judge.Names) {
 	}
 }
 
-// admit sends every header, if only empty, since some fronts put a placeholder into one that is missing.
-func admit(w http.ResponseWriter, a *judge.Answer, site judge.Site) {
-	header := w.Header()
-	for _, name := range a.Names.All {
+// sendEmpty is for the fronts that put a placeholder into a header that is missing.
+func sendEmpty(header http.Header, names *judge.Names) {
+	for _, name := range names.All {
 		header[name] = noValue
 	}
+}
+
+func admit(w http.ResponseWriter, a *judge.Answer, site judge.Site) {
+	header := w.Header()
 	for name, value := range a.Attributes() {
 		header[name] = []string{value}
 	}

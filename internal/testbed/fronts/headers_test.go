@@ -23,7 +23,7 @@ func manyAttributes(o *testserve.Options) {
 }
 
 func TestOnlyHeadersWithAValueArrive(t *testing.T) {
-	for _, front := range []string{"", "nginx", "caddy", "haproxy", "lighttpd"} {
+	for _, front := range []string{"", "nginx", "caddy", "haproxy", "lighttpd", "traefik"} {
 		t.Run(front, func(t *testing.T) {
 			r := start(t, behind(front), manyAttributes)
 			for target, cookie := range map[string]string{"/open": "", "/secure/x": r.logIn()} {
@@ -34,4 +34,15 @@ func TestOnlyHeadersWithAValueArrive(t *testing.T) {
 			assert.NotContains(t, r.FrontLog(), "could not build", "nginx lacks room for the names")
 		})
 	}
+}
+
+func TestAnIdWithADotArrivesBehindLighttpd(t *testing.T) {
+	r := start(t, behind("lighttpd"), func(o *testserve.Options) {
+		for _, name := range []string{"attribute-map.xml", "attribute-policy.xml"} {
+			o.Files[name] = strings.ReplaceAll(o.Files[name], `"entitlement"`, `"org.unit"`)
+		}
+	})
+	cookie := r.logIn(entitlements("physics"))
+	assert.Equal(t, "physics", r.seen(r.get("/secure/x", cookie)).Header.Get("org.unit"))
+	r.keptOut("a client's imitation", func() { r.get("/open", "", "org.unit: "+forged) })
 }
