@@ -149,6 +149,7 @@ func TestASitesAccessTemplateYieldsOnlyToAnErrorDocumentForRequire(t *testing.T)
 	b.edit = func(r *Request) { r.OwnPage401, r.OwnPage403 = true, true }
 	assert.Nil(t, b.deny("shib-user bob").Body)
 	assert.Contains(t, string(b.get("/staff").Body), "own page")
+	assert.Equal(t, http.StatusForbidden, b.get("/staff").Status)
 }
 
 func TestADenialWithoutASessionIsLeftToTheServer(t *testing.T) {

@@ -44,6 +44,14 @@ func TestLighttpdProtectsItsOwnFilesAndScripts(t *testing.T) {
 }
 
 // Our server leaves a connection so when its peer breaks the protocol, or when it is killed.
+func TestAnAccessControlHoldsOnALazyPage(t *testing.T) {
+	lazy := strings.Replace(siteXML, `name="admin" requireSession="true"`, `name="admin" authType="shibboleth"`, 1)
+	r := start(t, behind("lighttpd"), file(testserve.ConfigName, lazy))
+	r.keptOut("a visitor without a session", func() {
+		assert.Equal(t, http.StatusForbidden, r.get("/admin/x", "").Status)
+	})
+}
+
 func TestLighttpdTakesNoSilenceForConsent(t *testing.T) {
 	r := start(t, withScripts)
 	require.NoError(t, r.Kill())

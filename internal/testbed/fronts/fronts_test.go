@@ -306,6 +306,7 @@ func logoutEndsTheSession(r rig) {
 	cookie := r.logIn()
 	assert.Contains(r, r.get(handlers+"/Logout", cookie).Header.Get("Set-Cookie"), "Max-Age=0")
 	r.keptOut("an ended session", func() { assert.Equal(r, http.StatusFound, r.get("/secure/x", cookie).Status) })
+	assert.Empty(r, r.get("/lazy", cookie).Header["Set-Cookie"], "the dead cookie is left alone")
 }
 
 func onlyWebSockets(r rig) {

@@ -89,6 +89,7 @@ func TestTheFirstSitesOfTheManual(t *testing.T) {
 	server := strings.Replace(m.blocks("nginx")[0], "listen 443", "listen unix:"+m.dir+"/nginx.sock", 1)
 	server = strings.Replace(server, "}", m.blocks("nginx")[1]+"}", 1)
 	frame := testserve.Frames["nginx"].Files["nginx.conf"]
+	frame = strings.Replace(frame, "variables_hash_bucket_size 256;", "", 1) // the manual must give it
 	frame = strings.ReplaceAll(frame[:strings.Index(frame, "server {")], "@DIR@", m.dir)
 	m.write("nginx.conf", frame+server+"}")
 	m.write("Caddyfile", m.blocks("caddyfile")[0])
@@ -104,6 +105,7 @@ func TestTheFirstSitesOfTheManual(t *testing.T) {
 			m.run(strings.ReplaceAll(script, "front haproxy ", "front haproxy --script "+m.dir+"/haproxy/shibgo.lua "))
 		}
 		m.run(`nginx -t -e stderr -c "$PWD/nginx.conf"`)
+		m.run(`! nginx -t -e stderr -c "$PWD/nginx.conf" 2>&1 | grep -F '[warn]'`)
 		m.run("caddy validate --adapter caddyfile --config Caddyfile")
 		m.run("haproxy -c -f haproxy.cfg -f haproxy/shibgo.cfg")
 	}
