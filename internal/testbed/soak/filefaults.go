@@ -42,8 +42,12 @@ func (s *scenario) changeRule() error {
 	})
 }
 
-// breakRule leaves the access files half written for longer than a change may take, and mends them.
+// breakRule leaves the access files half written for longer than a change may take, and over a reload.
+// It changes the rule first, so that the last good one is not that with which the server has started.
 func (s *scenario) breakRule() error {
+	if err := s.changeRule(); err != nil {
+		return err
+	}
 	const complaint = mappedFile + " has changed but does not load"
 	var complaints []int
 	for _, node := range s.nodes {
@@ -58,11 +62,18 @@ func (s *scenario) breakRule() error {
 			return fmt.Errorf("after %v, the log does not say %q", changeTime, complaint)
 		}
 	}
+	node := s.anyNode()
+	return errors.Join(
+		s.awaitLastGoodRule(), s.reload(node, false), s.awaitLastGoodRule(),
+		s.writeRules(s.rule.xml(), false, false), s.reload(node, true),
+	)
+}
+
+func (s *scenario) awaitLastGoodRule() error {
 	before := s.tally.now()
-	err := s.await("the last good rule decides, and the .htaccess file's page is closed", func(f figures) bool {
+	return s.await("the last good rule decides, and the .htaccess file's page is closed", func(f figures) bool {
 		return f.telling[mappedPage] >= before.telling[mappedPage]+20 && (s.mpm == proxy || f.closed >= before.closed+10)
 	})
-	return errors.Join(err, s.writeRules(s.rule.xml(), false, false))
 }
 
 // reloadFaulty offers an XML that would open pages, and name users wrongly, if a part of it were used.
