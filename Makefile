@@ -28,7 +28,10 @@ clean:
 	rm -rf build
 
 .PHONY: test test-go fuzz lint
-test: test-go test-httpd
+test:
+	@scripts/step '1 of 3, the build' $(MAKE) -s all
+	@scripts/step '2 of 3, the Go tests' $(MAKE) -s test-go
+	@scripts/step '3 of 3, the tests in httpd' $(MAKE) -s test-httpd
 
 test-go: | build-deps
 	@scripts/need xmlsec1 openssl redis-server zsh

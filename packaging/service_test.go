@@ -47,6 +47,7 @@ func setting(t *testing.T, text, name string) string {
 }
 
 // startUnit runs the unit's command under its capabilities, but as a user that the system has.
+// Without root it runs as whoever tests, who has no capabilities.
 func (i installation) startUnit(environment string) (*testprocess.Process, func() string) {
 	unit := i.read(filepath.Join(i.root, unitPath))
 	line := os.Expand(setting(i.T, unit, "ExecStart"), func(name string) string { return setting(i.T, environment, name) })
@@ -58,6 +59,10 @@ func (i installation) startUnit(environment string) (*testprocess.Process, func(
 	require.NoError(i, err)
 	defer log.Close()
 	command := exec.Command("setpriv", append(limits, strings.Fields(line)...)...)
+	if os.Geteuid() != 0 {
+		words := strings.Fields(strings.Replace(line, "--user nobody", "", 1))
+		command = exec.Command(words[0], words[1:]...)
+	}
 	command.Stderr = log
 	process, err := testprocess.Launch(command)
 	require.NoError(i, err)
@@ -70,9 +75,6 @@ func (i installation) startUnit(environment string) (*testprocess.Process, func(
 
 func TestALoginWithTheUnitsCommandOnASiteMadeByInit(t *testing.T) {
 	i := unpacked(t, "deb")
-	if os.Geteuid() != 0 {
-		t.Skip("the unit starts as root")
-	}
 	require.NoError(t, os.Chmod(filepath.Dir(i.root), 0o755))
 	backEnd := httptest.NewServer(new(testserve.Echo))
 	defer backEnd.Close()

@@ -15,7 +15,7 @@ test-browser: build/mod_shibgo.so build/libshibgo.so build/shibgo build/shibgo-d
 	    $(GO) test -C internal/testbed/browser -count=1 $(BROWSER_FLAGS)
 
 test-manual: package browser-deps
-	@scripts/need curl openssl
+	@scripts/need curl openssl media-types
 	scripts/unpack build/apache2 apache2
 	scripts/unpack build/simplesamlphp simplesamlphp
 	CHROMIUM="$(CHROMIUM)" SHIBGO_DEBS="$$(realpath build/*.deb | paste -sd:)" \
