@@ -143,7 +143,7 @@ func (s *scenario) flood() error {
 }
 
 // storeSize leaves room for the users' sessions, and for remembering all their responses, logouts and ended sessions.
-func (s *scenario) storeSize() int { return 4<<20 + 60*s.requests }
+func (s *scenario) storeSize() int { return 4<<20 + 100*s.requests }
 
 // fillStore adds ever smaller sessions until the users' logins are refused too, and then ends them.
 func (s *scenario) fillStore() error {

@@ -59,8 +59,7 @@ type plan struct {
 }
 
 func main() {
-	// The servers are to have the CPUs. Idle threads that look for work and frequent collections
-	// would cost the driver more than its requests do.
+	// The servers are to have the CPUs, so the driver has few threads looking for work, and collects seldom.
 	runtime.GOMAXPROCS(max(runtime.NumCPU()/4, 1))
 	debug.SetGCPercent(400)
 	if err := run(); err != nil {

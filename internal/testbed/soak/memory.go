@@ -83,6 +83,16 @@ func compare(before, after map[int]usage, allowed float64) (growth float64, err 
 	return growth, err
 }
 
+// hasMoreFiles passes over the processes that have come or gone.
+func hasMoreFiles(before, after map[int]usage) bool {
+	for pid, was := range before {
+		if after[pid].files > was.files+allowedFiles {
+			return true
+		}
+	}
+	return false
+}
+
 func (s *scenario) weigh() error {
 	for _, u := range s.survey() {
 		s.memory.largest = max(s.memory.largest, u.megabytes)

@@ -192,6 +192,8 @@ func TestLeaksAreFound(t *testing.T) {
 		_, err := compare(before, after, 4)
 		assert.ErrorContains(t, err, want)
 	}
+	assert.True(t, hasMoreFiles(before, map[int]usage{1: {10, 99}}))
+	assert.False(t, hasMoreFiles(before, map[int]usage{1: {99, 22}, 3: {10, 99}}))
 	_, err = compare(nil, nil, 4)
 	assert.ErrorContains(t, err, "no process")
 }

@@ -31,7 +31,7 @@ func (s *scenario) hangPeer() error {
 		return errors.Join(err, errors.New("the reader could not log in"))
 	}
 	defer s.model.begin(peerDown)()
-	before := s.tally.now()
+	before, held := s.tally.now(), s.survey()
 	s.peer.hanging.Store(true)
 
 	ctx, rest := context.WithCancel(s.ctx)
@@ -44,7 +44,9 @@ func (s *scenario) hangPeer() error {
 	rest()
 	err = errors.Join(err, s.peer.kill(), s.awaitPeerMissed(before))
 	crowd.Wait()
-	return errors.Join(err, s.peer.start())
+	return errors.Join(err, s.peer.start(), s.await("the calls have left no open files", func(figures) bool {
+		return !hasMoreFiles(held, s.survey())
+	}))
 }
 
 func (s *scenario) keepCalling(ctx context.Context, d *driver, how way) {
