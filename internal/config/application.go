@@ -194,6 +194,7 @@ func relyingParties(elements []*xmlconf.Node, usual Party) (parties []RelyingPar
 	for _, n := range elements {
 		party := RelyingParty{Party: readParty(n, usual), Pos: n.PosOf("Name"), Name: n.Str("Name")}
 		party.OwnEntityID = n.Str("entityID", "providerId") != ""
+		n.IgnoreAttrs(diag.Warning, "it holds only for a whole application", "requireAuthenticatedEncryption")
 		earlier, repeated := named[party.Name]
 		switch {
 		case repeated:

@@ -34,6 +34,7 @@ func TestWhatModShibPassesOverIsAWarning(t *testing.T) {
 			{`<MetadataProvider type="MDQ"/>`, "needs the attribute baseUrl"},
 			{`<MetadataProvider type="MDQ" baseUrl="${FEED}"/>`, "is not a URL"},
 			{`<MetadataProvider type="XML" url="https://${HOST}/"/>`, "is not a valid URL"},
+			{`<RelyingParty Name="a" requireAuthenticatedEncryption="true"/>`, "only for a whole application"},
 			{`<CredentialResolver type="Chaining"/>`, "holds no <CredentialResolver>"},
 			{`<CredentialResolver type="file"/>`, `did you mean "File"`},
 			{`<CredentialResolver type="File" key="" certificate=""/>`, "needs the attributes key and certificate"},
