@@ -30,7 +30,18 @@ func (s *SP) handle(server Server, p *gate.Passage, location string) error {
 	return s.dispatch(&p.Visit, h)
 }
 
+func eventAt(kind config.HandlerKind) string {
+	switch kind {
+	case config.SessionInitiator, config.AssertionConsumer:
+		return visit.Login
+	case config.LogoutInitiator, config.LogoutService, config.AdminLogout:
+		return visit.Logout
+	}
+	return ""
+}
+
 func (s *SP) dispatch(v *visit.Visit, h *config.Handler) error {
+	v.Event = eventAt(h.Kind)
 	switch h.Kind {
 	case config.SessionInitiator:
 		return login.Initiate(v, h)

@@ -81,6 +81,9 @@ func TestSitesOwnErrorHandling(t *testing.T) {
 	b = newSite(t, "<!--application-->", `<Errors redirectErrors="/oops"/>`).browser()
 	passed := queryOf(t, location(b.answer(b.get("/secure"), spoilt)))
 	assert.Equal(t, []string{b.idp.EntityID, home + "/secure"}, []string{passed.Get("entityID"), passed.Get("RelayState")})
+	for target, event := range map[string]string{"SAML2/POST": "Login", "Login?entityID=urn:none": "Login", "SLO/Redirect": "Logout"} {
+		assert.Equal(t, event, queryOf(t, location(b.get("/Shibboleth.sso/"+target))).Get("eventType"), target)
+	}
 }
 
 func TestResponseIsAcceptedOnce(t *testing.T) {

@@ -34,6 +34,7 @@ var errUnfit = errors.New("the step does not fit")
 
 // initiate runs an initiator's chain until a step answers.
 func initiate(v *visit.Visit, handler *config.Handler, parameters url.Values) error {
+	v.Event = visit.Login
 	l := attempt{Visit: v, handler: handler, parameters: parameters, step: &config.Step{}}
 	if len(handler.Steps) > 0 {
 		l.step = handler.Steps[0]

@@ -70,6 +70,12 @@ func logFailure(v *visit.Visit, err error, reference string) {
 	v.Tracef("decision: refuse: %v", cause)
 }
 
+// passedValues are the parameters of a redirectErrors page.
+var passedValues = []string{
+	"now", "requestURL", "errorType", "errorText", "reference", "RelayState", "entityID", "eventType",
+	"statusCode", "statusCode2", "statusMessage",
+}
+
 func showRefusal(v *visit.Visit, err error, t trouble, reference string) error {
 	if denial, denied := errors.AsType[*Denial](err); denied {
 		return denial.show(v, t, reference)
@@ -79,7 +85,7 @@ func showRefusal(v *visit.Visit, err error, t trouble, reference string) error {
 	// A page that the same trouble refuses must not be redirected to itself.
 	if target != "" && t.status == http.StatusInternalServerError && t.page != "ssl" && !strings.Contains(v.Request.Query, "errorType=") {
 		var parameters []string
-		for _, name := range []string{"now", "requestURL", "errorType", "errorText", "reference", "RelayState", "entityID", "statusCode", "statusCode2", "statusMessage"} {
+		for _, name := range passedValues {
 			parameters = append(parameters, name, values[name])
 		}
 		return v.Redirect(initiator.WithQuery(v.Absolute(target), parameters...))
@@ -101,7 +107,7 @@ func errorValues(v *visit.Visit, err error, t trouble, reference string) map[str
 	values := map[string]string{
 		"now": v.Now.Format("Mon Jan _2 15:04:05 2006"), "requestURL": requestURL, "reference": reference, "RelayState": v.ReturnTo,
 		"errorType": "opensaml::FatalProfileException", "errorText": t.title + ". " + t.advice,
-		"entityID": cmp.Or(saml.IssuerOf(err), v.IdP),
+		"entityID": cmp.Or(saml.IssuerOf(err), v.IdP), "eventType": v.Event,
 	}
 	if reference != "" {
 		values["errorText"] += " (Reference " + reference + ")"

@@ -48,7 +48,14 @@ type Visit struct {
 
 	IdP, ReturnTo string // of the login under way, for its error page
 	Consuming     bool   // the request is the end of a login
+	Event         string // Login or Logout, if one is under way, for a site's error page
 }
+
+// The values of Visit.Event.
+const (
+	Login  = "Login"
+	Logout = "Logout"
+)
 
 // SettingAt is a content setting under a rule of the map, or "".
 func (v *Visit) SettingAt(m *mapper.Match, name string) string {
