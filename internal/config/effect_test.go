@@ -10,6 +10,9 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
 
 	"mod_shibgo/internal/attribute"
 	"mod_shibgo/internal/diag"
@@ -60,10 +63,18 @@ func outcomeOf(xml string, files map[string]string) outcome {
 			attributes, _ := app.Attributes.Run(loginOfWord(word))
 			dump(&model, reflect.ValueOf(attributes), nil)
 		}
+		dump(&model, reflect.ValueOf(app), nil)
 	}
 	dump(&model, reflect.ValueOf(c), nil)
 	o.model = model.String()
 	return o
+}
+
+// Were it not so, every setting would seem to have an effect.
+func TestTheSameFileHasTheSameOutcome(t *testing.T) {
+	xml := edited("<!--application-->", `<ApplicationOverride id="o"/>`)
+	assert.NotEmpty(t, outcomeOf(xml, nil).model)
+	assert.Equal(t, outcomeOf(xml, nil), outcomeOf(xml, nil))
 }
 
 // keptByName tells a setting that has gone into the model under its name, as options and content settings do.
@@ -155,7 +166,7 @@ func dump(out *strings.Builder, v reflect.Value, within []uintptr) {
 		fmt.Fprint(out, v.IsNil())
 	case reflect.String:
 		fmt.Fprintf(out, "%q", v.String())
-	case reflect.Invalid:
+	case reflect.Invalid, reflect.UnsafePointer:
 	default:
 		fmt.Fprint(out, v)
 	}
