@@ -108,13 +108,16 @@ func (p *peer) hasHeard(name string) bool {
 }
 
 func (p *peer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	body, _ := io.ReadAll(r.Body) // half a request has no message, and gets a fault
+	body, _ := io.ReadAll(r.Body) // half a request, from a worker that was killed, is no envelope
 	if p.hanging.Load() {
 		p.held.Add(1)
 		<-r.Context().Done()
 		panic(http.ErrAbortHandler)
 	}
-	envelope, _ := soap.Read(body)
+	envelope, err := soap.Read(body)
+	if err != nil {
+		panic(http.ErrAbortHandler)
+	}
 	w.Header().Set("Content-Type", soap.ContentType)
 	answer, ok := p.answer(r.URL.Path, envelope.Message)
 	if !ok {
