@@ -6,6 +6,12 @@ import (
 	"runtime/debug"
 )
 
+const (
+	ballastSize = 12 << 20
+	// firstPercent puts the first collection at 28 MB, since Go scales its floor of 4 MB by it.
+	firstPercent = 700
+)
+
 // ballast is never touched, so it takes no memory. It makes Go let as much garbage gather between collections.
 var ballast []byte
 
@@ -23,9 +29,19 @@ func tuneRuntime(threads int) {
 	// A thread keeps its processor after a call, until Go's monitor takes it back. The shim slows
 	// that monitor down, so there must be one for each thread, and one for Go's own work.
 	setProcessors(threads + 1)
-	// So many processors make a collection dear.
-	ballast = make([]byte, 12<<20)
-	runtime.KeepAlive(ballast)
+	collectLate()
+}
+
+// collectLate is for many processors, which make a collection dear.
+func collectLate() {
+	if os.Getenv("GOGC") != "" {
+		return
+	}
+	// Go counts the ballast only once a collection has found it. Until then it must not start one,
+	// which the first request would wait for.
+	usual := debug.SetGCPercent(firstPercent)
+	ballast = make([]byte, ballastSize)
+	runtime.AddCleanup(new(*byte), func(percent int) { debug.SetGCPercent(percent) }, usual)
 }
 
 func setProcessors(count int) {
