@@ -10,6 +10,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "ap_mpm.h"
+
 enum { SEALS = F_SEAL_WRITE | F_SEAL_SHRINK | F_SEAL_GROW };
 
 static int shared_fd = -1;
@@ -28,8 +30,13 @@ static apr_status_t close_shared(void *unused)
     return APR_SUCCESS;
 }
 
+/* A threaded server has too few workers to pay for the millisecond that sharing adds to their start. */
 void shibgo_offer_relro(apr_pool_t *pconf)
 {
+    int threads = 1;
+    ap_mpm_query(AP_MPMQ_MAX_THREADS, &threads);
+    if (threads > 1)
+        return;
     shared_fd = memfd_create("shibgo-relro", MFD_CLOEXEC | MFD_ALLOW_SEALING);
     if (shared_fd >= 0)
         apr_pool_cleanup_register(pconf, NULL, close_shared, apr_pool_cleanup_null);

@@ -156,6 +156,10 @@ typedef struct {
 int shibgo_next_record(shibgo_records *rest, shibgo_record *record);
 void shibgo_keep_records(apr_pool_t *pool, shibgo_records *records, const char *lent);
 
+/* onecpu.c */
+
+const char *shibgo_load_on_one_cpu(apr_pool_t *pool, shibgo_library *library);
+
 /* relro.c */
 
 void shibgo_offer_relro(apr_pool_t *pconf);

@@ -43,7 +43,7 @@ static const char *load_with_slow_monitor(apr_pool_t *pool, int threads)
     unsigned long slack = threads > 1 ? 5 * MILLISECOND : 40 * MILLISECOND;
     unsigned long before = (unsigned long)prctl(PR_GET_TIMERSLACK);
     prctl(PR_SET_TIMERSLACK, slack);
-    const char *error = shibgo_load_library(pool, &worker);
+    const char *error = shibgo_load_on_one_cpu(pool, &worker);
     prctl(PR_SET_TIMERSLACK, before);
     return error;
 }
