@@ -55,15 +55,17 @@ type loader struct {
 	version int  // the dialect: 1 for Shibboleth 1.3, else 2 or 3
 	checked bool // the same files have loaded before
 
-	keys        map[lockedFile]func() (crypto.Signer, error)
-	editedPages map[string]*shibmlp.Template // by file name; nil for one that is missing or as shipped
+	keys         map[lockedFile]func() (crypto.Signer, error)
+	certificates map[lockedFile]ownCertificate
+	editedPages  map[string]*shibmlp.Template // by file name; nil for one that is missing or as shipped
 }
 
 func newLoader(server *terms.Terms, path string, read ReadFile) *loader {
 	return &loader{
-		Loader:      &xmlconf.Loader{Terms: server, Read: read, Dir: filepath.Dir(path)},
-		keys:        make(map[lockedFile]func() (crypto.Signer, error)),
-		editedPages: make(map[string]*shibmlp.Template),
+		Loader:       &xmlconf.Loader{Terms: server, Read: read, Dir: filepath.Dir(path)},
+		keys:         make(map[lockedFile]func() (crypto.Signer, error)),
+		certificates: make(map[lockedFile]ownCertificate),
+		editedPages:  make(map[string]*shibmlp.Template),
 	}
 }
 

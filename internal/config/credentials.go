@@ -85,7 +85,11 @@ func (l *loader) credential(n *xmlconf.Node) []*Credential {
 		c.Key = l.keyReader(lockedFile{keyFile, cmp.Or(forKey, shared, forCertificate)}, content)
 	}
 	if content, ok := l.optionalFile(n, certificateFile); ok {
-		c.readCertificate(n, certificateFile, content, cmp.Or(forCertificate, shared, forKey))
+		read := l.certificate(lockedFile{certificateFile, cmp.Or(forCertificate, shared, forKey)}, content)
+		if read.err != nil {
+			n.Fail(read.err)
+		}
+		c.Certificate, c.Names = read.der, append(c.Names, read.names...)
 	}
 	return []*Credential{c}
 }
@@ -146,24 +150,41 @@ func (l *loader) optionalFile(from *xmlconf.Node, name string) ([]byte, bool) {
 	return l.KeyFile(from, name)
 }
 
-func (c *Credential) readCertificate(n *xmlconf.Node, name string, content []byte, password string) {
+// An ownCertificate is the first in a file, or why there is none.
+type ownCertificate struct {
+	der   []byte
+	names []string
+	err   error
+}
+
+// certificate reads a file only once, however many applications name it.
+func (l *loader) certificate(file lockedFile, content []byte) ownCertificate {
+	read, known := l.certificates[file]
+	if !known {
+		read = readCertificate(file, content)
+		l.certificates[file] = read
+	}
+	return read
+}
+
+func readCertificate(file lockedFile, content []byte) ownCertificate {
 	var chain [][]byte
-	content, err := xmlsec.UnlockCertificates(content, password)
+	content, err := xmlsec.UnlockCertificates(content, file.password)
 	if err == nil {
 		chain, err = xmlsec.ParseCertificates(content)
 	}
 	if err != nil {
-		n.Fail(fmt.Errorf("%s: %w", name, err))
-		return
+		return ownCertificate{err: fmt.Errorf("%s: %w", file.name, err)}
 	}
-	c.Certificate = chain[0]
-	if parsed, err := x509.ParseCertificate(c.Certificate); err == nil {
-		c.Names = append(c.Names, parsed.Subject.CommonName)
-		c.Names = append(c.Names, parsed.DNSNames...)
+	c := ownCertificate{der: chain[0]}
+	if parsed, err := x509.ParseCertificate(c.der); err == nil {
+		c.names = append(c.names, parsed.Subject.CommonName)
+		c.names = append(c.names, parsed.DNSNames...)
 		for _, uri := range parsed.URIs {
-			c.Names = append(c.Names, uri.String())
+			c.names = append(c.names, uri.String())
 		}
 	}
+	return c
 }
 
 // CheckCredentials parses every private key, which workers put off until they need it, and

@@ -108,11 +108,21 @@ func (s *Scanner) procInst(b []byte) (int, error) {
 		return n, nil
 	case s.begun:
 		return 0, s.errorAt(0, "the XML declaration is not at the very start of the document")
-	case !declaration().Match(b[:n]):
+	case !isDeclaration(b[:n]):
 		return 0, s.errorAt(0, "the XML declaration is malformed, or is not for XML 1.0")
 	}
 	s.token.Kind, s.begun = 0, true
 	return n, nil
+}
+
+// isDeclaration knows the usual ones without the expression, which costs each worker 70 KB.
+func isDeclaration(text []byte) bool {
+	switch string(text) {
+	case `<?xml version="1.0"?>`, `<?xml version="1.0" encoding="UTF-8"?>`, `<?xml version="1.0" encoding="utf-8"?>`,
+		`<?xml version='1.0' encoding='UTF-8'?>`, `<?xml version='1.0' encoding='utf-8'?>`:
+		return true
+	}
+	return declaration().Match(text)
 }
 
 // A document that calls itself XML 1.1 is held to the rules of 1.0, as that standard advises.

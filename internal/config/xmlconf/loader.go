@@ -64,6 +64,8 @@ type Loader struct {
 
 	Asked      []Mention // by all access rules so far
 	UnreadMaps int
+
+	keyRemarks map[string]string // by file, since many applications may name one
 }
 
 func (l *Loader) Report(level diag.Level, pos diag.Pos, fix, format string, args ...any) {

@@ -62,7 +62,15 @@ func RefuseURL(n *Node) {
 // KeyFile reads a file of keys or certificates, and reports what of it is passed over.
 func (l *Loader) KeyFile(from *Node, name string) ([]byte, bool) {
 	content, ok := l.File(from, name)
-	if remark := xmlsec.PassedOver(content); remark != "" {
+	remark, known := l.keyRemarks[name]
+	if !known {
+		remark = xmlsec.PassedOver(content)
+		if l.keyRemarks == nil {
+			l.keyRemarks = make(map[string]string)
+		}
+		l.keyRemarks[name] = remark
+	}
+	if remark != "" {
 		from.Warnf("remove what is not needed", "%s: %s", name, remark)
 	}
 	return content, ok

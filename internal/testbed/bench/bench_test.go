@@ -5,6 +5,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -63,4 +64,14 @@ func TestAggregateHasEntitiesOfRealSize(t *testing.T) {
 	assert.True(t, root.Is(saml.NSMetadata, "EntitiesDescriptor"))
 	assert.Equal(t, 50, strings.Count(xml, "entityID="))
 	assert.InDelta(t, 8000, len(xml)/50, 1000)
+}
+
+func TestOnlyTheSleepWithinAWaitIsLeftOut(t *testing.T) {
+	between := func(from, to int64) period { return period{time.UnixMilli(from), time.UnixMilli(to)} }
+	wait := between(100, 200)
+	assert.InDelta(t, 100, wait.without(period{}), 0.001)
+	assert.InDelta(t, 70, wait.without(between(120, 150)), 0.001)
+	assert.InDelta(t, 80, wait.without(between(180, 900)), 0.001)
+	assert.InDelta(t, 100, wait.without(between(300, 900)), 0.001)
+	assert.InDelta(t, 100, wait.without(between(150, 149)), 0.001)
 }

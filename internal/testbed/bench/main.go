@@ -23,7 +23,7 @@ import (
 type options struct {
 	build, earlier, shibboleth, mpm                string
 	rounds, seconds, sessions, entities, overrides int
-	redis                                          bool
+	redis, inherit                                 bool
 }
 
 // A job is one thing to measure. It returns a trial for each server that takes part.
@@ -82,6 +82,7 @@ func run() error {
 	flag.IntVar(&o.sessions, "sessions", 40, "how many live sessions the session job uses in turn")
 	flag.IntVar(&o.entities, "entities", 10_000, "how many entities the aggregate has, in the jobs federation and idle")
 	flag.IntVar(&o.overrides, "overrides", 200, "how many ApplicationOverrides the site has, in the job reload")
+	flag.BoolVar(&o.inherit, "inherit", false, "let those overrides inherit all but their entityID")
 	flag.BoolVar(&o.redis, "redis", false, "keep sessions in Redis, whose CPU time and memory are not counted")
 	only := flag.String("only", "public,session,redirect,login,federation,worker,reload,proxy,fastcgi,idle", "the jobs")
 	flag.Parse()

@@ -1,14 +1,9 @@
 package main
 
 import (
-	"errors"
 	"fmt"
-	"net/http"
 	"path/filepath"
-	"slices"
 	"strings"
-	"syscall"
-	"time"
 
 	"mod_shibgo/internal/testbed/testhttpd"
 	"mod_shibgo/internal/testbed/testsite"
@@ -28,12 +23,10 @@ const (
   <CredentialResolver type="File" key="sp-key.pem" certificate="sp-cert.pem"/>
 </ApplicationOverride>
 `
-	overridePath = `<Path name="app%[1]d" applicationId="app%[1]d" authType="shibboleth" requireSession="true"/>`
+	// heir is one that has only a name of its own.
+	heir = `<ApplicationOverride id="app%[1]d" entityID="` + testsite.Origin + `/app%[1]d"/>` + "\n"
 
-	// settled is how long the new workers must have served before a reload counts as over.
-	settled = time.Second
-	// pause lies between two requests, so that the client leaves the CPUs to the server.
-	pause = 2 * time.Millisecond
+	overridePath = `<Path name="app%[1]d" applicationId="app%[1]d" authType="shibboleth" requireSession="true"/>`
 )
 
 // reload measures how long a graceful reload holds up a visitor, on a site with many applications.
@@ -48,7 +41,7 @@ func (r *rig) reload() (trials []trial, err error) {
 			return nil, fmt.Errorf("%s: %w\n%s", name, err, server.Log())
 		}
 		request := testsite.Request{Target: testsite.Secure, Cookie: cookies[0]}
-		trials = append(trials, trial{name, func() ([]figure, error) { return visitDuringReload(server, request) }})
+		trials = append(trials, trial{name, func() ([]figure, error) { return stalls(server, request) }})
 	}
 	return trials, nil
 }
@@ -76,8 +69,12 @@ func (r *rig) startWithOverrides(name string) (*testhttpd.Server, error) {
 func (r *rig) addOverrides(files map[string]string) {
 	var overrides, paths strings.Builder
 	for n := range r.overrides {
-		fmt.Fprintf(&overrides, override, n, r.site.IdP.EntityID)
 		fmt.Fprintf(&paths, overridePath, n)
+		if r.inherit {
+			fmt.Fprintf(&overrides, heir, n)
+			continue
+		}
+		fmt.Fprintf(&overrides, override, n, r.site.IdP.EntityID)
 		files[fmt.Sprintf("metadata%d.xml", n)] = files["metadata.xml"]
 	}
 	head, rest, _ := strings.Cut(files["shibboleth2.xml"], "<Path ")
@@ -104,34 +101,3 @@ func (r *rig) useModShib(layout *testhttpd.Options) {
 	}
 	layout.Files = files
 }
-
-// visitDuringReload asks for a page again and again, each time on a new connection, and returns the longest wait.
-func visitDuringReload(server *testhttpd.Server, request testsite.Request) ([]figure, error) {
-	old := server.PIDs()
-	if err := syscall.Kill(old.Parent, syscall.SIGUSR1); err != nil {
-		return nil, err
-	}
-	client := &testsite.Client{Port: server.Port}
-	var longest time.Duration
-	for began, lastOld := time.Now(), time.Now(); time.Since(lastOld) < settled; time.Sleep(pause) {
-		if slices.ContainsFunc(old.Workers, isAlive) {
-			lastOld = time.Now()
-		}
-		asked := time.Now()
-		_, err := expect(client, request, http.StatusOK)
-		client.Close()
-		if err != nil {
-			return nil, err
-		}
-		longest = max(longest, time.Since(asked))
-		if time.Since(began) > testsite.Patience {
-			return nil, errors.New("the old workers have not ended")
-		}
-	}
-	family := server.PIDs().Workers
-	spent, err := cpuTime(family)
-	perWorker := spent.Seconds() * 1000 / float64(len(family))
-	return []figure{{"stall_ms", longest.Seconds() * 1000}, {"worker_cpu_ms", perWorker}}, err
-}
-
-func isAlive(pid int) bool { return syscall.Kill(pid, 0) == nil }
