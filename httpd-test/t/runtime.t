@@ -1,5 +1,7 @@
-# How Go is fitted to a worker. Go's scheduler says in the log how many processors it has.
-use List::Util qw(max);
+# How Go is fitted to a worker. Each measure rests on how Go works inside, so a new Go may undo it.
+# Go's scheduler says in the log how many processors it has.
+use IO::Socket::INET;
+use List::Util qw(max sum0);
 use ShibTest;
 
 under_one_mpm;
@@ -25,5 +27,62 @@ sub processors {
 
 is processors(''), 301, 'there is one for each thread, and one for Go';
 is processors("Protocols h2c http/1.1\nH2MinWorkers 1\nH2MaxWorkers 7"), 308, "mod_http2's threads count where it is offered";
+
+my %lone = (
+    event   => "ServerLimit 1\nStartServers 1\nThreadsPerChild 4\nMaxRequestWorkers 4\nMaxKeepAliveRequests 0\n",
+    prefork => "ServerLimit 1\nStartServers 1\nMinSpareServers 1\nMaxRequestWorkers 1\nMaxKeepAliveRequests 0\n",
+);
+
+sub lone_worker {
+    my ($mpm) = @_;
+    my $server = ShibTest::Server->new(mpm => $mpm, conf => $lone{$mpm})->start;
+    is_sent_to_login $server->get('/secure/'), "a worker of $mpm runs";
+    return ($server, $server->workers);
+}
+
+# A field of the status of each of a process's threads.
+sub of_threads {
+    my ($pid, $field) = @_;
+    return map { slurp($_) =~ /^$field:\s*(\S+)/m } glob "/proc/$pid/task/*/status";
+}
+
+subtest 'Go starts with one processor' => sub {
+    # Go disregards this GOMAXPROCS, and it keeps the module from setting one.
+    local @ENV{qw(GOMAXPROCS GODEBUG)} = ('none', 'schedtrace=20,updatemaxprocs=0');
+    my ($server, $worker) = lone_worker('prefork');
+    ok wait_for("its report", sub { $server->error_log =~ /gomaxprocs=1 / }), 'since it sees one CPU';
+    my ($all) = of_threads($server->{pid}, 'Cpus_allowed');
+    is_deeply [grep { $_ ne $all } of_threads($worker, 'Cpus_allowed')], [], 'and then each thread may use them all';
+};
+
+# httpd's own threads wake a few times for each request. Left to itself, Go's monitor thread wakes every 20 µs.
+subtest "Go's monitor thread is slowed down" => sub {
+    for my $mpm (sort keys %lone) {
+        my ($server, $worker) = lone_worker($mpm);
+        my $wake_ups = sub { sum0 of_threads($worker, 'voluntary_ctxt_switches') };
+        my $link     = IO::Socket::INET->new('127.0.0.1:' . $server->port) or die $!;
+        my ($requests, $before) = (100, $wake_ups->());
+        for (1 .. $requests) {
+            print $link "HEAD /secure/ HTTP/1.1\r\nHost: sp.example.org\r\n\r\n";
+            1 until (<$link> // die 'the connection has ended') eq "\r\n";
+            select undef, undef, undef, 0.002;
+        }
+        cmp_ok +($wake_ups->() - $before) / $requests, '<', 8, "under $mpm a request brings few wake-ups";
+    }
+};
+
+# Returns the kilobytes that a process has to itself, in the mappings whose first line matches.
+sub private_kilobytes {
+    my ($pid, $pattern) = @_;
+    my @mappings = grep {/\A[^\n]*$pattern/} split /^(?=[0-9a-f]+-)/m, slurp("/proc/$pid/smaps");
+    return sum0 map {/^Anonymous:\s*(\d+)/m} @mappings;
+}
+
+subtest "prefork's workers share the library's constants" => sub {
+    my ($server, $worker) = lone_worker('prefork');
+    like slurp("/proc/$worker/maps"), qr/shibgo-relro/, 'in a file';
+    cmp_ok private_kilobytes($worker, qr/ r--p .*shibgo/), '<', 64, 'so none has a copy of them';
+    cmp_ok private_kilobytes($worker, qr/ rw-p .*libshibgo/), '<', 400, 'and Go has not moved them among its variables';
+};
 
 done_testing;
