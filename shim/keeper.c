@@ -38,12 +38,10 @@ static void be_keeper(const keeper *self, pid_t parent, unsigned delay)
 
     shibgo_library library;
     const char *error = shibgo_load_library(self->pconf, &library);
-    if (error) {
+    if (error)
         ap_log_error(APLOG_MARK, APLOG_CRIT, 0, self->server, "the keeper cannot start: %s", error);
-        return;
-    }
-    shibgo_share_relro(library.keep);
-    library.keep(shibgo_snapshot(), shibgo_log, shibgo_audit_log());
+    else
+        library.keep(shibgo_snapshot(), shibgo_log, shibgo_audit_log());
 }
 
 static void watch(int reason, void *data, apr_wait_t status)

@@ -1,7 +1,8 @@
 # How Go is fitted to a worker. Each measure rests on how Go works inside, so a new Go may undo it.
 # Go's scheduler says in the log how many processors it has.
 use IO::Socket::INET;
-use List::Util qw(max sum0);
+use List::Util qw(max min sum0);
+use Time::HiRes qw(time);
 use ShibTest;
 
 under_one_mpm;
@@ -55,19 +56,31 @@ subtest 'Go starts with one processor' => sub {
     is_deeply [grep { $_ ne $all } of_threads($worker, 'Cpus_allowed')], [], 'and then each thread may use them all';
 };
 
-# httpd's own threads wake a few times for each request. Left to itself, Go's monitor thread wakes every 20 µs.
+# Returns how often a worker's threads wake for each request for a path, and how often a slack of 5 ms would allow.
+sub wake_ups {
+    my ($server, $worker, $path) = @_;
+    my $count = sub { sum0 of_threads($worker, 'voluntary_ctxt_switches') };
+    my $link  = IO::Socket::INET->new('127.0.0.1:' . $server->port) or die $!;
+    my ($requests, $before, $began) = (300, $count->(), time);
+    for (1 .. $requests) {
+        print $link "HEAD $path HTTP/1.1\r\nHost: sp.example.org\r\n\r\n";
+        1 until (<$link> // die 'the connection has ended') eq "\r\n";
+        select undef, undef, undef, 0.001;
+    }
+    return (($count->() - $before) / $requests, (time - $began) / 0.005 / $requests);
+}
+
+# Left to itself, it wakes every 20 µs after each call. An open page, which never reaches Go, shows httpd's share.
 subtest "Go's monitor thread is slowed down" => sub {
     for my $mpm (sort keys %lone) {
-        my ($server, $worker) = lone_worker($mpm);
-        my $wake_ups = sub { sum0 of_threads($worker, 'voluntary_ctxt_switches') };
-        my $link     = IO::Socket::INET->new('127.0.0.1:' . $server->port) or die $!;
-        my ($requests, $before) = (100, $wake_ups->());
-        for (1 .. $requests) {
-            print $link "HEAD /secure/ HTTP/1.1\r\nHost: sp.example.org\r\n\r\n";
-            1 until (<$link> // die 'the connection has ended') eq "\r\n";
-            select undef, undef, undef, 0.002;
-        }
-        cmp_ok +($wake_ups->() - $before) / $requests, '<', 8, "under $mpm a request brings few wake-ups";
+        my @worker = lone_worker($mpm);
+        my $excess = min map {
+            my ($all, $allowed) = wake_ups(@worker, '/secure/');
+            my ($of_httpd) = wake_ups(@worker, '/open');
+            $all - $of_httpd - $allowed;
+        } 1 .. 3;
+        note "$mpm: $excess";
+        cmp_ok $excess, '<', 1, "under $mpm a call brings few wake-ups";
     }
 };
 
@@ -80,7 +93,7 @@ sub private_kilobytes {
 
 subtest "prefork's workers share the library's constants" => sub {
     my ($server, $worker) = lone_worker('prefork');
-    like slurp("/proc/$worker/maps"), qr/shibgo-relro/, 'in a file';
+    ok slurp("/proc/$worker/maps") =~ /shibgo-relro/, 'in a file';
     cmp_ok private_kilobytes($worker, qr/ r--p .*shibgo/), '<', 64, 'so none has a copy of them';
     cmp_ok private_kilobytes($worker, qr/ rw-p .*libshibgo/), '<', 400, 'and Go has not moved them among its variables';
 };

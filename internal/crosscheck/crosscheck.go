@@ -46,9 +46,16 @@ func (s Site) Check(idps *index.Resolver, now time.Time) []diag.Message {
 	s.checkKeys(&found)
 	s.checkAnchors(&found, now)
 	if idps != nil {
-		s.checkSources(&found, idps, now)
-		s.checkIdPs(&found, idps, now)
+		found = append(found, s.CheckMetadata(idps, now)...)
 	}
+	return found
+}
+
+// CheckMetadata is the part of Check that needs idps.
+func (s Site) CheckMetadata(idps *index.Resolver, now time.Time) []diag.Message {
+	var found report
+	s.checkSources(&found, idps, now)
+	s.checkIdPs(&found, idps, now)
 	return found
 }
 

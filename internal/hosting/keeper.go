@@ -29,6 +29,9 @@ type Keeper struct {
 	Log      diag.Log
 	Audit    audit.Log
 	Terms    *terms.Terms
+
+	// CheckMetadata, unless it is nil, is run once, for what the server did not wait to have checked.
+	CheckMetadata func(index.Env)
 }
 
 // Run returns when ctx ends, or with a fault after which the keeper should start afresh.
@@ -50,11 +53,11 @@ func (k Keeper) Run(ctx context.Context) error {
 	for _, site := range k.Sites {
 		begin("following "+site.Config, func() { k.follow(ctx, site) })
 	}
-	begin("refreshing metadata", func() {
-		index.Keep(ctx, MetadataSources(k.Sites), index.Env{
-			Dir: k.State.MetadataDir(), Keyring: k.Keys, Log: k.Log,
-		})
-	})
+	indexes := index.Env{Dir: k.State.MetadataDir(), Keyring: k.Keys, Log: k.Log}
+	begin("refreshing metadata", func() { index.Keep(ctx, MetadataSources(k.Sites), indexes) })
+	if k.CheckMetadata != nil {
+		begin("checking metadata", func() { k.CheckMetadata(indexes) })
+	}
 	begin("relaying revocations", func() { audit.Relay(ctx, k.Sessions, k.Log, k.Audit) })
 
 	sweeps := time.Tick(sweepInterval)

@@ -29,8 +29,28 @@ func (k *checker) crossCheckIndexed(s *site, indexes index.Env) {
 	if s.Stale != nil { // its lines are not those of the file that the operator sees
 		return
 	}
+	site := k.facing(s)
+	if k.previous != nil { // requests are waiting, and what the metadata shows stops nothing
+		k.tell(site.Check(nil, time.Now())...)
+		s.Unchecked = site.Server
+		return
+	}
 	idps := index.OpenOffline(s.Loaded.MetadataSources(), indexes)
-	k.tell(k.facing(s).Check(idps, time.Now())...)
+	k.tell(site.Check(idps, time.Now())...)
+}
+
+// finishCrossChecks is the keeper's share of them after a reload.
+func (s *snapshot) finishCrossChecks(indexes index.Env) {
+	for _, site := range s.Sites {
+		if site.Unchecked == nil {
+			continue
+		}
+		idps := index.OpenOffline(site.Loaded.MetadataSources(), indexes)
+		facing := crosscheck.Site{Config: site.Loaded, Server: site.Unchecked}
+		for _, m := range facing.CheckMetadata(idps, time.Now()) {
+			indexes.Log.Printf(m.Level, "%v", m)
+		}
+	}
 }
 
 // facing pairs a site with the directives of its own hosts. Those that it only inherits were

@@ -1,13 +1,16 @@
 package httpd
 
 import (
+	"context"
 	"os"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"mod_shibgo/internal/diag"
 	"mod_shibgo/internal/seal"
 	"mod_shibgo/internal/testbed/testidp"
 )
@@ -49,6 +52,30 @@ func TestStartUpHoldsDirectivesAgainstTheXML(t *testing.T) {
 			assert.Contains(t, warnings(report), want)
 		}
 	}
+}
+
+func TestAfterAReloadTheKeeperHoldsTheMetadataAgainstTheDirectives(t *testing.T) {
+	const want = `did you mean "https://idp.example.org/idp"?`
+	lines := with(oneSite, lineIn("", "<Location/a>", "ShibRequestSetting entityID http://idp.example.org/idp"))
+	h := newHttpd(t)
+	keeperSays := func() string {
+		var mutex sync.Mutex
+		var said string
+		ended, end := context.WithCancel(t.Context())
+		end()
+		_ = Keep(ended, h.snapshot, func(_ diag.Level, line string) {
+			mutex.Lock()
+			defer mutex.Unlock()
+			said += line
+		}, nil)
+		return said
+	}
+	_, start := h.reload(lines...)
+	assert.Contains(t, warnings(start), want)
+	assert.NotContains(t, keeperSays(), want)
+	_, reload := h.reload(lines...)
+	assert.NotContains(t, warnings(reload), want)
+	assert.Contains(t, keeperSays(), want)
 }
 
 func TestRequireIsHeldAgainstItsSectionsApplication(t *testing.T) {

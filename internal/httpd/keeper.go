@@ -21,6 +21,7 @@ func Keep(ctx context.Context, encoded []byte, log diag.Log, trail audit.Log) er
 	}
 	keeper := hosting.Keeper{
 		State: s.State, Sites: s.hosted(), Sessions: manager, Keys: keys, Log: log, Audit: trail, Terms: Terms,
+		CheckMetadata: s.finishCrossChecks,
 	}
 	return keeper.Run(ctx)
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"mod_shibgo/internal/crosscheck"
 	"mod_shibgo/internal/hosting"
 )
 
@@ -36,6 +37,8 @@ type site struct {
 	hosting.Site
 	Guards   guards     // as they were when Files were read
 	Verbatim []verbatim `json:",omitempty"` // only while it is encoded
+	// Unchecked is set if the keeper is to hold the metadata against the XML and against these directives.
+	Unchecked *crosscheck.Server `json:",omitempty"`
 
 	source string // of its last ShibConfig
 }
