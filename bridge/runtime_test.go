@@ -78,10 +78,13 @@ func TestAPreforkWorkerCollectsEarlyOnlyOnceItHasGrown(t *testing.T) {
 	if !inFreshProcess(t) {
 		return
 	}
+	const bookkeeping = "/memory/classes/metadata/other:bytes"
+	before := metric(bookkeeping)
 	require.Less(t, allocated(), uint64(youthBytes))
 	young := trimmer{seen: allocated()}
 	young.look()
 	assert.Zero(t, collections())
+	assert.Less(t, metric(bookkeeping)-before, uint64(64<<10), "a look sets up no bookkeeping")
 	assert.GreaterOrEqual(t, metric("/gc/heap/goal:bytes"), uint64(2*youthBytes), "nor will Go, by itself")
 
 	litter(youthBytes)

@@ -2,8 +2,8 @@ package main
 
 import (
 	"math/rand/v2"
-	"runtime"
 	"runtime/debug"
+	"runtime/metrics"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -53,9 +53,9 @@ func (t *trimmer) look() {
 	t.due.Store(false)
 }
 
-// allocated stops the world, which is one processor here. runtime/metrics would cost each worker 30 KB.
+// allocated avoids runtime.ReadMemStats, which would set up half of that bookkeeping.
 func allocated() uint64 {
-	var stats runtime.MemStats
-	runtime.ReadMemStats(&stats)
-	return stats.TotalAlloc
+	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
+	metrics.Read(sample)
+	return sample[0].Value.Uint64()
 }
