@@ -60,7 +60,7 @@ func (m *machine) unpack(debs []string) {
 		m.succeed(exec.Command("dpkg-deb", "-x", deb, m.Dir))
 	}
 	m.succeed(exec.Command("cp", "-R", built("apache2/etc"), built("simplesamlphp/etc"), m.Dir))
-	m.succeed(exec.Command("cp", "-R", built("apache2/usr/sbin"), m.Path("usr")))
+	m.succeed(exec.Command("cp", "-R", built("apache2/usr/sbin"), built("apache2/usr/share"), m.Path("usr")))
 	for _, name := range []string{
 		"etc/apache2/apache2.conf", "etc/apache2/mods-available/shibgo.conf",
 		"etc/simplesamlphp/config.php", "var/lib/simplesamlphp/secrets.inc.php",
@@ -69,6 +69,8 @@ func (m *machine) unpack(debs []string) {
 	}
 	const load = "etc/apache2/mods-available/shibgo.load"
 	m.write(load, strings.Replace(m.read(load), " /usr/", " @DIR@/usr/", 1))
+	const tls = "etc/apache2/mods-available/ssl.conf"
+	m.write(tls, strings.Replace(m.read(tls), "exec:/usr/", "exec:@DIR@/usr/", 1))
 }
 
 // startHTTPD starts Debian's stock configuration with TLS, and without our module.
