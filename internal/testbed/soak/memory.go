@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
+	"strings"
 
 	"mod_shibgo/internal/testbed/testsite"
 )
@@ -42,6 +44,34 @@ func (s *scenario) survey() map[int]usage {
 		}
 	}
 	return found
+}
+
+// surveyCalls counts only what a call can leave behind. A process that has just begun, or has not
+// yet been asked anything, still opens ten files that it needs.
+func (s *scenario) surveyCalls() map[int]usage {
+	found := s.survey()
+	for pid := range found {
+		links, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", pid)) // the pattern is sound
+		var targets []string
+		for _, link := range links {
+			if target, err := os.Readlink(link); err == nil {
+				targets = append(targets, target)
+			}
+		}
+		found[pid] = usage{files: socketsAndRepeats(targets)}
+	}
+	return found
+}
+
+func socketsAndRepeats(targets []string) (count int) {
+	seen := map[string]bool{}
+	for _, target := range targets {
+		if seen[target] || strings.HasPrefix(target, "socket:") {
+			count++
+		}
+		seen[target] = true
+	}
+	return count
 }
 
 // lookForLeaks sends every kind of request down one connection, so that under any MPM a single
@@ -83,14 +113,14 @@ func compare(before, after map[int]usage, allowed float64) (growth float64, err 
 	return growth, err
 }
 
-// hasMoreFiles passes over the processes that have come or gone.
-func hasMoreFiles(before, after map[int]usage) bool {
+// compareFiles names a process that has gained open files. It passes over those that have come or gone.
+func compareFiles(before, after map[int]usage) error {
 	for pid, was := range before {
-		if after[pid].files > was.files+allowedFiles {
-			return true
+		if is := after[pid]; is.files > was.files+allowedFiles {
+			return fmt.Errorf("process %d went from %d to %d open files", pid, was.files, is.files)
 		}
 	}
-	return false
+	return nil
 }
 
 func (s *scenario) weigh() error {

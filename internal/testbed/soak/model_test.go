@@ -192,8 +192,9 @@ func TestLeaksAreFound(t *testing.T) {
 		_, err := compare(before, after, 4)
 		assert.ErrorContains(t, err, want)
 	}
-	assert.True(t, hasMoreFiles(before, map[int]usage{1: {10, 99}}))
-	assert.False(t, hasMoreFiles(before, map[int]usage{1: {99, 22}, 3: {10, 99}}))
+	assert.Error(t, compareFiles(before, map[int]usage{1: {10, 99}}))
+	assert.NoError(t, compareFiles(before, map[int]usage{1: {99, 22}, 3: {10, 99}}))
+	assert.Equal(t, 3, socketsAndRepeats([]string{"/lock", "socket:[1]", "/data", "/lock", "socket:[2]"}))
 	_, err = compare(nil, nil, 4)
 	assert.ErrorContains(t, err, "no process")
 }

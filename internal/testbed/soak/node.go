@@ -34,6 +34,11 @@ func (s *scenario) startNode(store string) (*node, error) {
 	}
 	options := s.site.Node(s.build, s.mpm, store)
 	options.Modules, options.Config = []string{"headers"}, options.Config+siteConfig
+	if s.mpm != "prefork" {
+		// At a reload httpd tells only MaxRequestWorkers/ThreadsPerChild workers to end. Soon after
+		// one was killed it may have started more, with or without our module, and one would live on.
+		options.Config += "MaxRequestWorkers 256\n"
+	}
 	s.furnish(options.Files)
 	if store == "" {
 		options.Config += fmt.Sprintf("ShibStoreSize %d\n", s.storeSize())

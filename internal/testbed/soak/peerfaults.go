@@ -31,7 +31,7 @@ func (s *scenario) hangPeer() error {
 		return errors.Join(err, errors.New("the reader could not log in"))
 	}
 	defer s.model.begin(peerDown)()
-	before, held := s.tally.now(), s.survey()
+	before, held := s.tally.now(), s.surveyCalls()
 	s.peer.hanging.Store(true)
 
 	ctx, rest := context.WithCancel(s.ctx)
@@ -44,9 +44,16 @@ func (s *scenario) hangPeer() error {
 	rest()
 	err = errors.Join(err, s.peer.kill(), s.awaitPeerMissed(before))
 	crowd.Wait()
-	return errors.Join(err, s.peer.start(), s.await("the calls have left no open files", func(figures) bool {
-		return !hasMoreFiles(held, s.survey())
-	}))
+	return errors.Join(err, s.peer.start(), s.awaitFilesClosed(held))
+}
+
+func (s *scenario) awaitFilesClosed(held map[int]usage) error {
+	var gained error
+	err := s.await("the calls have left no open files", func(figures) bool {
+		gained = compareFiles(held, s.surveyCalls())
+		return gained == nil
+	})
+	return errors.Join(err, gained)
 }
 
 func (s *scenario) keepCalling(ctx context.Context, d *driver, how way) {
